@@ -1,0 +1,81 @@
+"""The `[solver]`, `[simulation]` and `[output]` tables of a spec."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, model_validator
+
+MethodName = Literal["newton", "policy_iteration", "repeated_transition", "value_iteration", "linear"]
+METHOD_NAMES: tuple[str, ...] = get_args(MethodName)
+StatisticName = Literal["ergodic", "cycle", "policy", "saddles", "irf", "welfare", "shape"]
+
+MAX_SIMULATED_PERIODS = 20_000_000
+MIN_OBSERVATIONS = 4
+
+Positive = Annotated[StrictFloat, Field(gt=0)]
+
+
+class Table(BaseModel):
+    """A table of a spec: unknown keys, NaN and infinities are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class SolverSettings(Table):
+    """None leaves a choice to the method."""
+
+    method: MethodName = "newton"
+    tolerance: Positive | None = None
+    kink_tolerance: Positive = 1e-5
+    nodes: Annotated[StrictInt, Field(ge=3, le=20_001)] | None = None
+    max_iterations: Annotated[StrictInt, Field(ge=1, le=1_000_000)] | None = None
+    grid: Literal["auto", "brt"] = "auto"
+    path_periods: Annotated[StrictInt, Field(ge=100, le=1_000_000)] | None = None
+
+
+class SimulationSettings(Table):
+    """None stands for the default at the model's frequency, which `at_frequency` fills in."""
+
+    samples: Annotated[StrictInt, Field(ge=1)] = 50
+    periods: Annotated[StrictInt, Field(ge=MIN_OBSERVATIONS)] | None = None
+    burn_in: Annotated[StrictInt, Field(ge=0)] = 200
+    aggregate: Annotated[StrictInt, Field(ge=1)] | None = None
+    aggregation: Literal["mean", "last"] = "mean"
+    detrend: Literal["hp", "hp_level", "mean", "none"] = "hp"
+    hp_lambda: Annotated[StrictFloat, Field(gt=0, le=1e10)] | None = None
+    shocks: Literal["chain", "continuous"] = "chain"
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.samples * ((self.periods or 0) + self.burn_in) > MAX_SIMULATED_PERIODS:
+            raise ValueError(f"samples x (periods + burn_in) is over the limit of {MAX_SIMULATED_PERIODS:,}")
+        if self.periods and self.aggregate and self.periods // self.aggregate < MIN_OBSERVATIONS:
+            raise ValueError(f"periods / aggregate must give at least {MIN_OBSERVATIONS} observations")
+        return self
+
+    def at_frequency(self, periods_per_year: int) -> Self:
+        """Fill the gaps: 65 years, observed at most quarterly, with Ravn and Uhlig's HP weight."""
+        aggregate = self.aggregate or max(1, periods_per_year // 4)
+        filled = {
+            "periods": self.periods or 65 * periods_per_year,
+            "aggregate": aggregate,
+            "hp_lambda": self.hp_lambda or min(1600 * (periods_per_year / aggregate / 4) ** 4, 1e10),
+        }
+        return self.model_validate(self.model_dump() | filled)
+
+
+class OutputSettings(Table):
+    include: tuple[StatisticName, ...] = ("ergodic", "cycle")
+    policy_points: Annotated[StrictInt, Field(ge=2, le=1001)] = 21
+    irf_size: StrictFloat = -2.0
+    irf_state: StrictFloat | None = None
+    irf_periods: Annotated[StrictInt, Field(ge=1, le=1000)] = 40
+    saddle_periods: Annotated[StrictInt, Field(ge=2, le=5000)] = 60
+
+
+class Settings(Table):
+    """Everything, besides the model and its parameters, that a point's result depends on."""
+
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    output: OutputSettings = Field(default_factory=OutputSettings)

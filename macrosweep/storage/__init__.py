@@ -1,0 +1,1 @@
+"""The zarr layout, runs, resume and reuse. No economics."""

@@ -1,0 +1,1 @@
+"""Specs, grids and designs, blocks of points, calibration to targets and robustness."""
