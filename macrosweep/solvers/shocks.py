@@ -1,0 +1,157 @@
+"""Markov chains for the shock z: Rouwenhorst, Tauchen, or one that the user spells out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from macrosweep.solvers.parameters import Array, Parameter, Values, with_defaults
+
+MAX_SHOCK_STATES = 101
+TAUCHEN_WIDTH = 3.0
+
+_AUTOREGRESSION = (
+    Parameter("shock_persistence", "AR(1) coefficient of the shock", 0.9, "(-1, 1)"),
+    Parameter("shock_sd", "standard deviation of the shock's innovation", 0.01, "[0, inf)"),
+    Parameter("shock_states", "number of states in the chain", 7, f"[2, {MAX_SHOCK_STATES}]", "integer"),
+    Parameter(
+        "shock_method",
+        "how the AR(1) becomes a chain (Tauchen spans ±3 s.d.)",
+        "rouwenhorst",
+        kind="choice",
+        choices=("rouwenhorst", "tauchen"),
+    ),
+    Parameter("shock_scale", "z = 1 + x or z = exp x", "log", kind="choice", choices=("level", "log")),
+)
+_EXPLICIT = (
+    Parameter("shock_values", "increasing levels of z, in place of the AR(1)", kind="vector"),
+    Parameter("shock_transition", "probabilities from each of shock_values (row) to each", kind="matrix"),
+)
+
+
+def shock_parameters(**defaults: Any) -> tuple[Parameter, ...]:
+    """The parameters of the shock, with a model's own defaults such as `shock_sd=0.007`."""
+    return with_defaults(_AUTOREGRESSION + _EXPLICIT, **defaults)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A batch of chains. `deviations` is x, where z = exp x if `in_logs` and 1 + x otherwise."""
+
+    deviations: Array  # (batch, shock)
+    transition: Array  # (batch, shock, next shock)
+    stationary: Array  # (batch, shock)
+    in_logs: bool
+
+    @property
+    def levels(self) -> Array:
+        return self.level(self.deviations)
+
+    def level(self, deviation: Array) -> Array:
+        return np.exp(deviation) if self.in_logs else 1 + deviation
+
+    def take(self, rows: Array | slice) -> Chain:
+        return Chain(self.deviations[rows], self.transition[rows], self.stationary[rows], self.in_logs)
+
+    def autoregression(self) -> tuple[Array, Array, Array]:
+        """The mean, autocorrelation and innovation s.d. of x under the chain, each of shape (batch,)."""
+        mean = (self.stationary * self.deviations).sum(-1)
+        centred = self.deviations - mean[:, None]
+        variance = (self.stationary * centred**2).sum(-1)
+        covariance = np.einsum("bi,bi,bij,bj->b", self.stationary, centred, self.transition, centred)
+        persistence = covariance / np.where(variance > 0, variance, 1)
+        return mean, persistence, np.sqrt(variance * (1 - persistence**2))
+
+
+def markov_chain(p: Values) -> Chain:
+    """The chains of a batch of calibrations."""
+    if p.shock_values is not None:
+        batch = next(len(value) for value in vars(p).values() if isinstance(value, np.ndarray))
+        transition = np.array(p.shock_transition, dtype=float)
+        transition /= transition.sum(axis=1, keepdims=True)
+        parts = np.array(p.shock_values, dtype=float) - 1, transition, stationary_distribution(transition)
+        deviations, transition, stationary = (np.repeat(part[None], batch, axis=0) for part in parts)
+        return Chain(deviations, transition, stationary, in_logs=False)
+    persistence, sd = p.shock_persistence.ravel(), p.shock_sd.ravel()
+    distinct, which = np.unique(persistence, return_inverse=True)
+    chains = [_standard_chain(p.shock_method, p.shock_states, float(rho)) for rho in distinct]
+    grid, transition, stationary = (np.stack(part)[which] for part in zip(*chains, strict=True))
+    unconditional_sd = sd / np.sqrt(1 - persistence**2)
+    return Chain(grid * unconditional_sd[:, None], transition, stationary, p.shock_scale == "log")
+
+
+@lru_cache(maxsize=256)
+def _standard_chain(method: str, states: int, persistence: float) -> tuple[Array, Array, Array]:
+    grid, transition = (rouwenhorst if method == "rouwenhorst" else tauchen)(states, persistence)
+    return grid, transition, stationary_distribution(transition)
+
+
+def rouwenhorst(states: int, persistence: float) -> tuple[Array, Array]:
+    """Rouwenhorst's (1995) chain for an AR(1) of unit variance: a sum of two-state chains."""
+    stay = (1 + persistence) / 2
+
+    def binomial(trials: int, chance: float) -> list[float]:
+        return [math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(trials + 1)]
+
+    rows = [np.convolve(binomial(up, stay), binomial(states - 1 - up, 1 - stay)) for up in range(states)]
+    return math.sqrt(states - 1) * np.linspace(-1, 1, states), np.array(rows)
+
+
+def tauchen(states: int, persistence: float) -> tuple[Array, Array]:
+    """Tauchen's (1986) chain for an AR(1) of unit variance."""
+    grid = np.linspace(-TAUCHEN_WIDTH, TAUCHEN_WIDTH, states)
+    edges = np.concatenate([[-np.inf], (grid[1:] + grid[:-1]) / 2, [np.inf]])
+    scores = (edges - persistence * grid[:, None]) / math.sqrt(1 - persistence**2)
+    # Each cell is measured from its nearer tail, so small probabilities keep their digits.
+    tails = 0.5 * np.vectorize(math.erfc)(np.abs(scores) / math.sqrt(2))
+    straddles = (scores[:, :-1] < 0) & (scores[:, 1:] > 0)
+    return grid, np.where(straddles, 1 - tails[:, :-1] - tails[:, 1:], np.abs(np.diff(tails)))
+
+
+def stationary_distribution(transition: Array) -> Array:
+    """By Grassmann, Taksar and Heyman's elimination, exact for very persistent chains; NaN if reducible."""
+    reduced = np.array(transition, dtype=float)
+    states = len(reduced)
+    for last in range(states - 1, 0, -1):
+        leaving = reduced[last, :last].sum()
+        if leaving <= 0:
+            return np.full(states, np.nan)
+        reduced[:last, last] /= leaving
+        reduced[:last, :last] += np.outer(reduced[:last, last], reduced[last, :last])
+    mass = np.ones(states)
+    for state in range(1, states):
+        mass[state] = mass[:state] @ reduced[:state, state]
+    return mass / mass.sum() if (mass > 0).all() else np.full(states, np.nan)
+
+
+def shock_conflict(given: Mapping[str, object]) -> str | None:
+    """Say why the given names do not describe one shock process."""
+    explicit = [parameter.name for parameter in _EXPLICIT if parameter.name in given]
+    if len(explicit) == 1:
+        return "an explicit chain needs both shock_values and shock_transition"
+    unused = [parameter.name for parameter in _AUTOREGRESSION if parameter.name in given]
+    if explicit and unused:
+        return f"{unused[0]} describes an AR(1), which shock_values and shock_transition replace: remove it"
+    return None
+
+
+def explicit_chain_problem(values: Any, transition: Any) -> str | None:
+    """Say why levels and probabilities do not make an ergodic chain."""
+    levels, matrix = np.array(values, dtype=float), np.array(transition, dtype=float)
+    if not 2 <= len(levels) <= MAX_SHOCK_STATES:
+        return f"shock_values must hold 2 to {MAX_SHOCK_STATES} levels"
+    if levels[0] < 0 or (np.diff(levels) <= 0).any():
+        return "shock_values must increase, from zero or above"
+    if matrix.shape != (len(levels), len(levels)):
+        return f"shock_transition must be {len(levels)} x {len(levels)}, like shock_values"
+    wrong = (matrix < 0).any(axis=1) | (np.abs(matrix.sum(axis=1) - 1) > 1e-8)
+    if wrong.any():
+        return f"row {wrong.argmax() + 1} of shock_transition must hold probabilities that sum to 1"
+    if np.isnan(stationary_distribution(matrix)).any():
+        return "shock_transition must let every state be reached from every other"
+    return None
