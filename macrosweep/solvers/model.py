@@ -50,6 +50,10 @@ class Model(BaseModel):
     # Occasionally binding constraints, by name; `binding` says where each binds.
     constraints: ClassVar[tuple[str, ...]] = ()
 
+    def variant(self, p: Values) -> Model:
+        """The equations that the words among the parameters select."""
+        return self
+
     def calibrate(self, p: Values) -> Mapping[str, Array]:
         """The parameters that the given ones imply. They are added to `p`."""
         return {}

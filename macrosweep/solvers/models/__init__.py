@@ -1,0 +1,1 @@
+"""The built-in models, and the pieces of economics that they share."""

@@ -1,0 +1,179 @@
+"""What the two search-and-matching models share: parameters, flows of workers and the steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from macrosweep.solvers.model import Model, Rejection, Variable
+from macrosweep.solvers.models import matching, preferences
+from macrosweep.solvers.parameters import Array, Parameter, Values
+from macrosweep.solvers.roots import find_root
+
+PARAMETERS = (
+    *preferences.PARAMETERS,
+    Parameter("separation_rate", "s, share of jobs that end each month", None, "(0, 1)"),
+    Parameter("benefit", "b, flow value of unemployment", None, "[0, inf)"),
+    Parameter(
+        "bargaining_weight",
+        'η, the worker\'s; "hosios" ties it to matching_elasticity',
+        None,
+        "[0, 1)",
+        choices=("hosios",),
+    ),
+    Parameter("vacancy_cost", "κ, for one vacancy and month", None, "(0, inf)"),
+    Parameter("steady_unemployment", "ū, the market's unemployment rate without shocks", None, "(0, 1)"),
+    *matching.PARAMETERS,
+)
+
+
+class Search(Model):
+    """A labour market whose state is last month's unemployment and whose hires produce at once."""
+
+    periods_per_year = 12
+    state = Variable("last month's unemployment rate", "share of workers")
+    state_limits = (0.0, 1.0)
+    pairs = (("vacancy_cost", "steady_unemployment"), *matching.PAIRS)
+    constraints = ("zero_vacancies", "finding_cap", "filling_cap")
+    variables: ClassVar[Mapping[str, Variable]] = {
+        "u": Variable("unemployment rate", "share of workers"),
+        "n": Variable("employment rate", "share of workers"),
+        "v": Variable("vacancies", "per worker"),
+        "theta": Variable("market tightness", "vacancies per searcher"),
+        "f": Variable("job finding rate", "per month"),
+        "q": Variable("vacancy filling rate", "per month"),
+        "w": Variable("wage", "goods"),
+        "c": Variable("consumption", "goods"),
+        "y": Variable("output", "goods"),
+        "z": Variable("productivity"),
+        "elasticity": Variable("elasticity of matches to unemployment"),
+        "multiplier": Variable("multiplier on v ≥ 0", "goods per vacancy"),
+        "risk_free_rate": Variable("risk-free rate", "per month"),
+        "vacancy_wedge": Variable("optimal tax on vacancy costs"),
+        "employment_wedge": Variable("optimal tax on last month's jobs", "goods per job"),
+    }
+
+    def household(self, p: Values, now: Values, u: Array, market_goods: Array) -> dict[str, Array]:
+        """`c`, the `flow_value` of unemployment and marginal utility, given output net of vacancy costs."""
+        raise NotImplementedError
+
+    def wage(self, p: Values, now: Values, expected: Values) -> Array:
+        raise NotImplementedError
+
+    def benefit_is_resource(self, p: Values) -> bool:
+        return True
+
+    def conflict(self, given: Mapping[str, object]) -> str | None:
+        return matching.conflict(given)
+
+    def labour_market(self, p: Values, hiring: Array) -> dict[str, Array]:
+        return matching.market(p, hiring, matching.tightness(p, hiring))
+
+    def period(self, p: Values, now: Values) -> Mapping[str, Array]:
+        searchers = now.state
+        market = self.labour_market(p, now.hiring)
+        v = market["theta"] * searchers
+        n = (1 - p.separation_rate) * (1 - searchers) + market["f"] * searchers
+        u, y = 1 - n, now.z * n
+        household = self.household(p, now, u, y - p.vacancy_cost * v)
+        return {"next_state": u, "u": u, "n": n, "v": v, "y": y, **market, **household}
+
+    def binding(self, p: Values, now: Values) -> Mapping[str, Array]:
+        return {
+            "zero_vacancies": now.hiring < 0,
+            "finding_cap": now.uncapped_f > 1 - 1e-12,
+            "filling_cap": (now.theta > 0) & (now.f > now.theta * (1 - 1e-12)) & p.cap_filling_rate,
+        }
+
+    def report(self, p: Values, now: Values, expected: Values) -> Mapping[str, Array]:
+        q = 1 / now.vacancies_a_hire
+        return {
+            "q": q,
+            "w": self.wage(p, now, expected),
+            # Where q has no finite limit the multiplier is stated at q = 1, as with the cap.
+            "multiplier": np.where(np.isfinite(q), q, 1.0) * now.shortfall,
+            "risk_free_rate": preferences.risk_free_rate(p, now, expected),
+            **self.wedges(p, now, 1 - now.elasticity),
+        }
+
+    def wedges(self, p: Values, now: Values, vacancy_elasticity: Array) -> dict[str, Array]:
+        """The taxes of BRT's Proposition 6."""
+        on_vacancies = (1 - p.bargaining_weight) / vacancy_elasticity - 1
+        on_jobs = np.where(now.theta > 0, p.vacancy_cost * now.theta * on_vacancies, 0.0)
+        return {"vacancy_wedge": on_vacancies, "employment_wedge": on_jobs}
+
+    def calibrate(self, p: Values) -> Mapping[str, Array]:
+        """Solve the market's steady state for the other half of each pair."""
+        given = matching.as_ces(p)
+        start = np.zeros(len(p.separation_rate))
+
+        def supposing(rows: Array | slice, log_tightness: Array, log_cost: Array | None = None) -> Values:
+            trial = matching.around(given.take(rows), log_tightness.reshape(-1, 1, 1))
+            if log_cost is not None:
+                trial.vacancy_cost = np.exp(log_cost).reshape(-1, 1, 1)
+            if isinstance(trial.bargaining_weight, str):
+                trial.bargaining_weight = trial.matching_elasticity
+            if trial.vacancy_cost is not None:
+                trial.job_value_scale = trial.vacancy_cost / trial.steady_filling_rate
+            return trial
+
+        log_cost = None
+        if p.vacancy_cost is None:
+            f = p.separation_rate * (1 - p.steady_unemployment) / p.steady_unemployment
+            log_tightness = find_root(
+                lambda x, rows: np.log(supposing(rows, x).steady_matches / f[rows]).ravel(), start
+            )
+            log_cost = find_root(
+                lambda x, rows: self.steady_gap(supposing(rows, log_tightness[rows], x)), start - 2
+            )
+        else:
+            log_tightness = find_root(lambda x, rows: self.steady_gap(supposing(rows, x)), start)
+        solved = supposing(slice(None), log_tightness, log_cost)
+        steady = self.at_rest(_without_risk(solved), np.ones_like(p.separation_rate))
+        solved.consumption_scale = np.exp(steady.log_index)
+        solved.target_unemployment, solved.target_filling_rate = (
+            p.steady_unemployment,
+            given.steady_filling_rate,
+        )
+        solved.steady_unemployment = steady.u
+        return vars(solved)
+
+    def at_rest(self, p: Values, hiring: Array) -> Values:
+        """The period that repeats itself at z = 1 under constant hiring."""
+        f = self.labour_market(p, hiring)["f"]
+        now = Values(state=p.separation_rate / (p.separation_rate + f), z=1.0, hiring=hiring)
+        return now.replace(**self.period(p, now))
+
+    def steady_gap(self, p: Values, hiring: Array | None = None) -> Array:
+        """The residual of job creation at rest, one number for each calibration."""
+        p = _without_risk(p)
+        now = self.at_rest(p, np.ones_like(p.separation_rate) if hiring is None else hiring)
+        return self.residuals(p, now, Values(**self.inside_expectations(p, now)))[0].ravel()
+
+    def steady_hiring(self, p: Values) -> Array:
+        return np.ones_like(p.separation_rate)
+
+    def steady_state(self, p: Values) -> Mapping[str, Array]:
+        steady = self.at_rest(_without_risk(p), self.steady_hiring(p))
+        value = preferences.steady_unknowns(p, np.exp(steady.log_index))
+        return {"state": steady.state, "hiring": steady.hiring, **value}
+
+    def rejections(self, p: Values, steady: Values) -> Iterable[Rejection]:
+        yield Rejection(p.benefit >= 1, "benefit is at least productivity, so no job is worth filling")
+        if p.target_unemployment is not None:
+            needed = p.separation_rate * (1 - p.target_unemployment) / p.target_unemployment
+            yield Rejection(needed >= 1, "steady_unemployment needs a job finding rate of 1 or more")
+            yield Rejection(np.isnan(p.steady_tightness), "no tightness gives steady_unemployment")
+            missed = np.abs(p.steady_unemployment / p.target_unemployment - 1) > 1e-9
+            yield Rejection(missed, "steady_unemployment needs a vacancy filling rate above 1")
+        no_entry = np.isnan(steady.c) | (steady.theta == 0)
+        yield Rejection(no_entry, "no vacancy covers its cost while consumption is positive")
+        if p.target_filling_rate is not None:
+            yield Rejection(p.steady_matches > 1, "steady_filling_rate needs a job finding rate above 1")
+
+
+def _without_risk(p: Values) -> Values:
+    """At rest the discount factor is β under any preferences, so the household's value is not needed."""
+    return p.replace(intertemporal_elasticity=None, risk_aversion=0.0, consumption_scale=1.0)
