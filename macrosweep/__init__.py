@@ -20,6 +20,8 @@ _HOMES = {
     "Rejection": "solvers.model",
     "Variable": "solvers.model",
     "Parameter": "solvers.parameters",
+    "solve_linear": "solvers.rational_expectations",
+    "solve_blanchard_kahn": "solvers.rational_expectations",
     "shock_parameters": "solvers.shocks",
 }
 __all__ = sorted(_HOMES)

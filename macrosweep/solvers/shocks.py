@@ -58,6 +58,14 @@ class Chain:
     def take(self, rows: Array | slice) -> Chain:
         return Chain(self.deviations[rows], self.transition[rows], self.stationary[rows], self.in_logs)
 
+    def weights_at(self, deviations: Array) -> Array:
+        """Weights (batch, any, shock) that interpolate linearly between states, and extrapolate beyond."""
+        above = (deviations[:, :, None] >= self.deviations[:, None, 1:-1]).sum(axis=-1) + 1
+        low, high = (np.take_along_axis(self.deviations, index, axis=1) for index in (above - 1, above))
+        share = ((deviations - low) / np.where(high > low, high - low, 1))[:, :, None]
+        offset = np.arange(self.deviations.shape[1]) - above[:, :, None]
+        return (offset == -1) * (1 - share) + (offset == 0) * share
+
     def autoregression(self) -> tuple[Array, Array, Array]:
         """The mean, autocorrelation and innovation s.d. of x under the chain, each of shape (batch,)."""
         mean = (self.stationary * self.deviations).sum(-1)

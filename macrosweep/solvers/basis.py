@@ -1,0 +1,179 @@
+"""Ways to interpolate over the endogenous state: Chebyshev polynomials, or straight lines between nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from macrosweep.solvers.parameters import Array
+
+
+class Stencil(NamedTuple):
+    """Interpolation at each point as weights on consecutive nodes, starting from node `first`."""
+
+    first: Array  # (batch, shock, point)
+    weights: Array  # (batch, shock, point, width)
+
+
+class Bounds(NamedTuple):
+    """An interval of the state for each calibration; both ends have shape (batch, 1, 1)."""
+
+    low: Array
+    high: Array
+
+    def take(self, rows: Array | slice) -> Bounds:
+        return Bounds(self.low[rows], self.high[rows])
+
+    def spanning(self, other: Bounds | None) -> Bounds:
+        return self if other is None else Bounds(np.fmin(self.low, other.low), np.fmax(self.high, other.high))
+
+    def at(self, shares: Array) -> Array:
+        """The states at these shares of the way from low to high."""
+        return self.low * (1 - shares) + self.high * shares
+
+
+@dataclass(frozen=True)
+class Chebyshev:
+    """Polynomials through `size` Gauss nodes, continued as straight lines outside the bounds."""
+
+    bounds: Bounds
+    size: int
+
+    def take(self, rows: Array | slice) -> Chebyshev:
+        return Chebyshev(self.bounds.take(rows), self.size)
+
+    @cached_property
+    def nodes(self) -> Array:
+        return self.bounds.at((1 - np.cos(np.pi * (np.arange(self.size) + 0.5) / self.size)) / 2)
+
+    @property
+    def between_nodes(self) -> Array:
+        """Where interpolation error peaks: one point between each two nodes, and both ends."""
+        return self.bounds.at((1 - np.cos(np.pi * np.arange(self.size + 1) / self.size)) / 2)
+
+    def _unit(self, states: Array) -> Array:
+        low, high = self.bounds
+        return (states - (low + high) / 2) * (2 / (high - low))
+
+    def interpolate(self, values: Array, states: Array) -> Array:
+        """Values (any, batch, shock, node) at states (batch, shock or 1, point)."""
+        coefficients = (values.reshape(-1, self.size) @ _to_coefficients(self.size)).reshape(values.shape)
+        unit = self._unit(states)
+        if unit.shape[1] == 1:
+            return coefficients @ _polynomials(unit.ravel(), self.size).reshape(
+                self.size, len(unit), -1
+            ).swapaxes(0, 1)
+        return _sum_series(coefficients, _polynomials(unit.ravel(), self.size), unit.shape[2])
+
+    def stencil(self, states: Array) -> Stencil:
+        weights = _polynomials(self._unit(states).ravel(), self.size).T @ _to_coefficients(self.size).T
+        return Stencil(np.zeros(states.shape, dtype=np.int64), weights.reshape(*states.shape, self.size))
+
+
+@cache
+def _to_coefficients(size: int) -> Array:
+    angles = np.pi * (1 - (np.arange(size) + 0.5) / size)
+    matrix = 2 / size * np.cos(np.outer(angles, np.arange(size)))
+    matrix[:, 0] /= 2
+    return matrix
+
+
+@njit(cache=True)
+def _polynomials(unit: Array, size: int) -> Array:
+    table = np.empty((size, len(unit)))
+    for point in range(len(unit)):
+        table[0, point] = 1.0
+        table[1, point] = unit[point]
+    for degree in range(2, size):
+        for point in range(len(unit)):
+            table[degree, point] = 2 * unit[point] * table[degree - 1, point] - table[degree - 2, point]
+    for point in range(len(unit)):
+        beyond = abs(unit[point]) - 1
+        if beyond > 0:
+            for degree in range(2, size):
+                sign = -1.0 if unit[point] < 0 and degree % 2 else 1.0
+                table[degree, point] = sign * (1 + degree * degree * beyond)
+    return table
+
+
+@njit(cache=True)
+def _sum_series(coefficients: Array, table: Array, points: int) -> Array:
+    count, batch, shocks, size = coefficients.shape
+    result = np.empty((count, batch, shocks, points))
+    for each in range(count):
+        for row in range(batch):
+            for shock in range(shocks):
+                offset = (row * shocks + shock) * points
+                for point in range(points):
+                    total = 0.0
+                    for degree in range(size):
+                        total += coefficients[each, row, shock, degree] * table[degree, offset + point]
+                    result[each, row, shock, point] = total
+    return result
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """Straight lines between the increasing `knots` of one calibration, continued beyond the ends."""
+
+    knots: Array
+
+    @property
+    def nodes(self) -> Array:
+        return self.knots[None, None]
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds(self.nodes[..., :1], self.nodes[..., -1:])
+
+    @property
+    def between_nodes(self) -> Array:
+        return (self.nodes[..., 1:] + self.nodes[..., :-1]) / 2
+
+    def subdivided(self, parts: Array | int) -> Piecewise:
+        """Cut each cell into equal parts."""
+        counts = np.concatenate([[0], np.cumsum(np.broadcast_to(parts, len(self.knots) - 1))])
+        return Piecewise(np.interp(np.arange(counts[-1] + 1), counts, self.knots))
+
+    def interpolate(self, values: Array, states: Array) -> Array:
+        shocks = values.shape[2]
+        rows = np.repeat(np.arange(shocks), states.shape[2])
+        flat = np.broadcast_to(states, (1, shocks, states.shape[2])).flatten()
+        return self.interpolate_rows(values, rows, flat).reshape(len(values), 1, shocks, -1)
+
+    def interpolate_rows(self, values: Array, shocks: Array, states: Array) -> Array:
+        """Values (any, 1, shock, node) at a flat list of (shock, state) pairs."""
+        return _interpolate_rows(self.knots, np.ascontiguousarray(values[:, 0]), shocks, states)
+
+    def stencil(self, states: Array) -> Stencil:
+        first = np.clip(np.searchsorted(self.knots, states) - 1, 0, len(self.knots) - 2)
+        share = (states - self.knots[first]) / (self.knots[first + 1] - self.knots[first])
+        return Stencil(first, np.stack([1 - share, share], axis=-1))
+
+
+@njit(cache=True)
+def _interpolate_rows(knots: Array, values: Array, shocks: Array, states: Array) -> Array:
+    result = np.empty((len(values), len(states)))
+    cell = 0
+    for point in range(len(states)):
+        state = states[point]
+        if not knots[cell] <= state <= knots[cell + 1]:
+            cell, beyond = 0, len(knots) - 1
+            while beyond - cell > 1:
+                middle = (cell + beyond) >> 1
+                if knots[middle] <= state:
+                    cell = middle
+                else:
+                    beyond = middle
+        share = (state - knots[cell]) / (knots[cell + 1] - knots[cell])
+        for each in range(len(values)):
+            left = values[each, shocks[point], cell]
+            result[each, point] = left + share * (values[each, shocks[point], cell + 1] - left)
+    return result
+
+
+Basis = Chebyshev | Piecewise

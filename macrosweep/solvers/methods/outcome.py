@@ -1,0 +1,55 @@
+"""What a method reports about some calibrations of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from macrosweep.schema import Status
+from macrosweep.solvers.basis import Bounds
+from macrosweep.solvers.economy import Economy
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.rule import Rule
+from macrosweep.solvers.settings import SolverSettings
+
+# Stores keep the positions, so new ways go last.
+WAYS = (
+    "none",
+    "chebyshev",
+    "local_basis",
+    "policy_iteration",
+    "repeated_transition",
+    "value_iteration",
+    "linear",
+    "endogenous_grid",
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`rows` are positions in the batch. `rule` holds those rows alone, and only when they are ok."""
+
+    rows: Array
+    status: Status
+    reason: str = ""
+    rule: Rule | None = None
+    solved_by: str = "none"
+    euler_error: Array | float = np.nan
+    mean_euler_error: Array | float = np.nan
+
+    def within(self, rows: Array) -> Outcome:
+        """The same outcome, for the larger batch from which `rows` were taken."""
+        return replace(self, rows=rows[self.rows])
+
+
+# A method also makes its rules valid over `cover`: states that a user asks about, beyond the ergodic set.
+Method = Callable[[Economy, SolverSettings, Bounds | None], Iterator[Outcome]]
+
+ONLY_ROW = np.zeros(1, dtype=int)
+
+
+def failure(status: Status, reason: str) -> Outcome:
+    """The outcome of a batch of one that has no solution."""
+    return Outcome(ONLY_ROW, status, reason)

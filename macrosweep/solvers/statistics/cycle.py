@@ -1,0 +1,81 @@
+"""Moments and correlations of the detrended simulation, averaged over samples."""
+
+import numpy as np
+from numba import njit
+
+from macrosweep.schema import ArraySpec, Coordinate, Layout
+from macrosweep.solvers.model import BaseModel
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.rule import Rule
+from macrosweep.solvers.settings import Settings, SimulationSettings
+from macrosweep.solvers.statistics.filters import detrend
+from macrosweep.solvers.statistics.moments import CONSTANT_BELOW, MOMENT, standardised
+from macrosweep.solvers.statistics.simulation import Table, tables
+
+OBSERVATIONS_AT_ONCE = 400_000
+
+
+def layout(model: BaseModel, settings: Settings) -> Layout:
+    units = None if settings.simulation.detrend == "none" else "1"
+    arrays = {
+        "cycle": ArraySpec("moments of the detrended simulation", ("variable", "moment"), units),
+        "correlation": ArraySpec("correlation in the detrended simulation", ("variable", "other"), "1"),
+    }
+    return Layout(arrays, {"moment": MOMENT, "other": Coordinate("other variable", tuple(model.variables))})
+
+
+def compute(rule: Rule, settings: Settings) -> dict[str, Array]:
+    model = rule.economy.model
+    simulation = settings.simulation.at_frequency(model.periods_per_year)
+    batch, count = len(rule.economy), len(model.variables)
+    cycle, correlation = (
+        np.full((batch, count, len(MOMENT.values)), np.nan),
+        np.full((batch, count, count), np.nan),
+    )
+    for row, table in enumerate(tables(rule, simulation)):
+        kept = np.arange(count)
+        if simulation.detrend == "hp":
+            # A variable that is never positive has no log, so it need not be simulated.
+            kept = np.flatnonzero((table.variables.reshape(-1, count) > 0).any(axis=0))
+            table = table._replace(variables=table.variables.take(kept, axis=2))
+        cycle[row, kept], correlation[row, kept[:, None], kept] = _sample_averages(table, simulation)
+    return {"cycle": cycle, "correlation": correlation}
+
+
+def _sample_averages(table: Table, simulation: SimulationSettings) -> tuple[Array, Array]:
+    assert simulation.periods and simulation.aggregate and simulation.hp_lambda
+    length, count = simulation.periods // simulation.aggregate, table.variables.shape[2]
+    step = max(1, OBSERVATIONS_AT_ONCE // (length * max(count, 1)))
+    moments, correlation = np.zeros((count, len(MOMENT.values))), np.zeros((count, count))
+    for first in range(0, simulation.samples, step):
+        observed = table.observe(slice(first, first + step), simulation)
+        series = detrend(observed.reshape(length, -1), simulation.detrend, simulation.hp_lambda)
+        mean, variance, *higher = _centre_and_sum(series).reshape(5, *observed.shape[1:])
+        varies = variance > (CONSTANT_BELOW * np.maximum(np.abs(mean), 1)) ** 2
+        moments += standardised(mean, variance, *higher, varies=varies).sum(axis=0)
+        scale = np.where(varies, 1 / np.sqrt(length * variance), np.nan)
+        products = observed.transpose(1, 2, 0) @ observed.transpose(1, 0, 2)
+        correlation += np.einsum("sij,si,sj->ij", products, scale, scale)
+    return moments / simulation.samples, np.clip(correlation / simulation.samples, -1, 1)
+
+
+@njit(cache=True, fastmath={"contract"})
+def _centre_and_sum(series: Array) -> Array:
+    """Subtract each series' mean in place; return it, three central moments and the autocovariance."""
+    length, count = series.shape
+    mean, second, third, fourth = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    lagged, before = np.zeros(count), np.zeros(count)
+    for time in range(length):
+        for each in range(count):
+            mean[each] += series[time, each] - series[0, each]
+    mean = series[0] + mean / length
+    for time in range(length):
+        for each in range(count):
+            value = series[time, each] - mean[each]
+            series[time, each] = value
+            second[each] += value * value
+            third[each] += value * value * value
+            fourth[each] += (value * value) * (value * value)
+            lagged[each] += value * before[each]
+            before[each] = value
+    return np.stack((mean, second / length, third / length, fourth / length, lagged / length))

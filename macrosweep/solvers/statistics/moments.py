@@ -1,0 +1,24 @@
+"""The moments that ergodic and simulated statistics share."""
+
+import numpy as np
+
+from macrosweep.schema import Coordinate
+from macrosweep.solvers.parameters import Array
+
+MOMENT = Coordinate(
+    "moment (kurtosis is in excess of 3)", ("mean", "std", "skewness", "kurtosis", "autocorrelation")
+)
+# Variation below this share of a variable's size is rounding error.
+CONSTANT_BELOW = 1e-12
+
+
+def standardised(
+    mean: Array, variance: Array, third: Array, fourth: Array, autocovariance: Array, varies: Array
+) -> Array:
+    """Stack `MOMENT` on a last axis. A constant has no skewness, kurtosis or autocorrelation."""
+    spread = np.where(varies, variance, np.nan)
+    std = np.where(varies | ~np.isfinite(mean), np.sqrt(spread), 0.0)
+    moments = np.stack(
+        [mean, std, third / spread**1.5, fourth / spread**2 - 3, autocovariance / spread], axis=-1
+    )
+    return np.where(np.isfinite(moments), moments, np.nan)
