@@ -1,0 +1,225 @@
+"""A sweep's spec: read from TOML or a mapping, checked in full, and free of any other file."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from macrosweep.errors import InputError, suggest
+from macrosweep.solvers.model import BaseModel
+from macrosweep.solvers.parameters import Parameter
+from macrosweep.solvers.settings import OutputSettings, Settings, SimulationSettings, SolverSettings
+from macrosweep.sweeps.calibration_targets import parse_calibrate
+from macrosweep.sweeps.designs import build_design
+from macrosweep.sweeps.designs_cases import build_cases
+from macrosweep.sweeps.evaluate import Plan, make_plan
+from macrosweep.sweeps.space import Dimension, Space
+from macrosweep.sweeps.space_axes import axis_as_json, axis_column, axis_length, parse_axis
+from macrosweep.sweeps.spec_tables import CalibrateSettings, ClusterSettings, parse_table
+from macrosweep.sweeps.spec_validation import validate_spec
+from macrosweep.sweeps.spec_values import canonical, declarations, json_safe, listed, respelled
+from macrosweep.sweeps.text import shown
+from macrosweep.sweeps.text_toml import read_toml
+from macrosweep.sweeps.user_model import ModelText, model_from_text, read_model, require_one_file
+
+MAX_POINTS = 100_000_000
+MAX_DIMENSIONS = 24
+KEYS = (
+    *("name", "model", "model_source", "parameters", "grid", "cases", "design"),
+    *("calibrate", "solver", "simulation", "output", "checks", "cluster"),
+)
+
+_SETTINGS_TABLES = {"solver": SolverSettings, "simulation": SimulationSettings, "output": OutputSettings}
+_FOLDER_NAME = re.compile(r"\w(?:[\w .+-]{0,58}[\w+-])?")
+_RESERVED_ON_WINDOWS = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """`parameters` are the fixed ones. `varying_tables` are the grid, cases and design as JSON."""
+
+    name: str
+    model_name: str
+    model_source: str | None
+    parameters: dict[str, Any]
+    settings: Settings
+    space: Space
+    varying_tables: dict[str, Any]
+    calibrate: CalibrateSettings | None
+    checks: dict[str, str]
+    cluster: ClusterSettings | None
+
+    @property
+    def model(self) -> BaseModel:
+        return model_from_text(ModelText(self.model_name, self.model_source))
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec as JSON, which `load_spec` reads back. The order of its keys matters."""
+        settings = self.settings.model_dump(mode="json", exclude_none=True)
+        if "method" in self.varying_names:
+            del settings["solver"]["method"]
+        tables = {
+            "name": self.name,
+            "model": self.model_name,
+            "model_source": self.model_source,
+            "parameters": listed(self.parameters),
+            **copy.deepcopy(self.varying_tables),
+            "calibrate": self.calibrate and self.calibrate.model_dump(mode="json"),
+            **settings,
+            "checks": dict(self.checks) or None,
+            "cluster": self.cluster and self.cluster.model_dump(mode="json", exclude_none=True),
+        }
+        return {key: table for key, table in tables.items() if table is not None}
+
+    @property
+    def varying_names(self) -> list[str]:
+        return list(self.space.varying_arrays)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spec) and self.to_dict() == other.to_dict()
+
+
+def load_spec(source: str | os.PathLike[str] | Mapping[str, Any] | Spec) -> Spec:
+    """Read and check a spec, or raise InputError. This runs the file of a user's own model.
+
+    The files that it names are relative to the spec's own, or for a mapping to the working directory.
+    """
+    if isinstance(source, Spec):
+        return source
+    if isinstance(source, Mapping):
+        return _build(dict(source), Path(), None)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A spec is a TOML file's path or a dict, not {shown(source)}.")
+    path = Path(os.path.expanduser(source))
+    table = read_toml(path, "spec")
+    try:
+        return _build(table, path.parent, path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+
+
+def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
+    given = respelled({str(key): value for key, value in given.items()}, KEYS, "The spec")
+    for key in given:
+        if key not in KEYS:
+            public = (known for known in KEYS if known != "model_source")
+            raise InputError(f"A spec has no key or table {shown(key)}. {suggest(key, public)}")
+    text = _model_text(given.pop("model", None), given.pop("model_source", None), base_dir)
+    table = json_safe(given, "")
+    model = model_from_text(text)
+    require_one_file(text, base_dir)
+    known = declarations(model)
+    parameters = {
+        name: canonical(value, known.get(name))
+        for name, value in respelled(table.get("parameters", {}), known, "parameters").items()
+    }
+    if "method" in parameters:
+        raise InputError("parameters.method: the method belongs in [solver], or in [grid] to vary it.")
+    settings = Settings(
+        **{key: parse_table(kind, table.get(key, {}), key) for key, kind in _SETTINGS_TABLES.items()}  # type: ignore[arg-type]
+    )
+    baseline = {name: each.default for name, each in known.items()} | {"method": settings.solver.method}
+    space, varying_tables, places = _space(table, base_dir, known, baseline | parameters)
+    has_baseline = "cases" in table or (space.design or {}).get("kind") == "one_at_a_time"
+    for name, place in places.items():
+        is_fixed = name in parameters or (name == "method" and name in settings.solver.model_fields_set)
+        if is_fixed and (name in space.dims or not has_baseline):
+            fixed_in = "solver" if name == "method" else "parameters"
+            raise InputError(f"{name} is given twice, as {fixed_in}.{name} and as {place}: remove one.")
+        parameters.pop(name, None)
+    spec = Spec(
+        name=_folder_name(table.get("name"), stem or text.name.rpartition(":")[2]),
+        model_name=text.name,
+        model_source=text.source,
+        parameters=parameters,
+        settings=settings,
+        space=space,
+        varying_tables=varying_tables,
+        calibrate=parse_calibrate(table["calibrate"], base_dir, known) if "calibrate" in table else None,
+        checks=_checks(table.get("checks", {})),
+        cluster=parse_table(ClusterSettings, table["cluster"], "cluster") if "cluster" in table else None,
+    )
+    validate_spec(spec, places)
+    return spec
+
+
+def _model_text(model: Any, source: Any, base_dir: Path) -> ModelText:
+    if model is None:
+        raise InputError('A spec needs a model, as in model = "dmp", above its first [table].')
+    if source is None:
+        return read_model(model, base_dir)
+    if not (isinstance(source, str) and isinstance(model, str) and ":" in model):
+        raise InputError('model_source is the text of the file in model = "my_model.py:MyModel".')
+    return ModelText(model, source)
+
+
+def _space(
+    table: dict[str, Any], base_dir: Path, known: Mapping[str, Parameter], baseline: Mapping[str, Any]
+) -> tuple[Space, dict[str, Any], dict[str, str]]:
+    """The space, its tables as JSON, and how messages call each varying name."""
+    dimensions: list[Dimension] = []
+    tables: dict[str, Any] = {}
+    origin = ""
+    if "cases" in table and "design" in table:
+        raise InputError("cases and [design] would both make the `case` dimension: keep one.")
+    if "cases" in table:
+        dimension, tables["cases"], origin = build_cases(table["cases"], base_dir, known, baseline)
+        dimensions.append(dimension)
+    elif "design" in table:
+        dimension, tables["design"] = build_design(table["design"], known, baseline)
+        origin = "design.ranges." if "ranges" in tables["design"] else "design.values."
+        dimensions.append(dimension)
+    places = {name: origin + name for dimension in dimensions for name in dimension.columns}
+
+    grid = respelled(table.get("grid", {}), known, "grid")
+    if len(grid) > MAX_DIMENSIONS:
+        raise InputError(f"grid has {len(grid)} axes, over the limit of {MAX_DIMENSIONS}.")
+    axes = {name: parse_axis(given, known.get(name), f"grid.{name[:60]}") for name, given in grid.items()}
+    lengths = [len(each.values) for each in dimensions] + [axis_length(axis) for axis in axes.values()]
+    if math.prod(lengths) > MAX_POINTS:
+        shape = " x ".join(f"{length:,}" if length < 10**12 else f"{length:.0e}" for length in lengths)
+        raise InputError(f"grid has {shape} points, over the limit of {MAX_POINTS:,}.")
+    for name, axis in axes.items():
+        if name in places:
+            raise InputError(f"{name} is given twice, as {places[name]} and as grid.{name}: remove one.")
+        places[name] = f"grid.{name[:60]}"
+        column = axis_column(axis, known.get(name), places[name])
+        dimensions.append(Dimension(name, column, {name: column}))
+    tables["grid"] = {name: axis_as_json(axis) for name, axis in axes.items()}
+    meanings = {name: known[name].meaning for name in places if name in known}
+    return Space(tuple(dimensions), meanings, tables.get("design")), tables, places
+
+
+def _folder_name(given: Any, fallback: str) -> str:
+    if given is None:
+        name = re.sub(r"[^\w+-]+", "_", fallback)[:60].strip("_+-")
+        return name if name and not _RESERVED_ON_WINDOWS.fullmatch(name) else "sweep"
+    if (
+        not isinstance(given, str)
+        or not _FOLDER_NAME.fullmatch(given)
+        or _RESERVED_ON_WINDOWS.fullmatch(given)
+    ):
+        raise InputError(
+            f"name {shown(given)} cannot name the results folder. Use text of up to 60 letters, digits, "
+            "spaces and . + - _ that starts with a letter or a digit."
+        )
+    return given
+
+
+def _checks(given: Any) -> dict[str, str]:
+    checks = respelled(given, (), "checks")
+    for name, claim in checks.items():
+        if not isinstance(claim, str):
+            raise InputError(f'checks.{name[:60]} must be a claim in quotes, like "cycle.u.skewness > 0".')
+    return checks
