@@ -1,0 +1,52 @@
+"""How many points make a block: enough to hide the cost of a task, few enough to share out evenly."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from macrosweep.schema import Layout
+from macrosweep.solvers.model import Model
+from macrosweep.storage.tiling import Tiling
+
+if TYPE_CHECKING:
+    from macrosweep.sweeps.spec import Spec
+
+# In smooth points solved by `newton`, which take a few milliseconds each.
+SMALLEST_BLOCK = 16
+LARGEST_BLOCK = 1024
+BLOCKS_PER_WORKER = 8
+# Past this many, blocks grow rather than multiply, which keeps the number of files in hand.
+MANY_BLOCKS = 10_000
+MOST_BLOCK_BYTES = 32 * 2**20
+_DEFAULT_SIMULATED_PERIODS = 50_000
+
+
+def point_bytes(layout: Layout) -> int:
+    return sum(
+        math.prod(layout.shape(name)) * (8 if spec.dtype == "float64" else 1)
+        for name, spec in layout.arrays.items()
+    )
+
+
+def relative_cost(spec: Spec) -> float:
+    """A guess at a point's cost in smooth points. It only sizes blocks, so the magnitude is enough."""
+    methods = set(spec.space.varying.get("method", [spec.settings.solver.method]))
+    cost = 1.0 if isinstance(spec.model, Model) and methods <= {"newton", "linear"} else 50.0
+    if "cycle" in spec.settings.output.include:
+        simulation = spec.settings.simulation
+        cost = max(cost, simulation.samples * (simulation.periods or 0) / _DEFAULT_SIMULATED_PERIODS)
+    return cost * (16 if spec.calibrate else 1)
+
+
+def choose_tiling(spec: Spec, layout: Layout, workers: int, block_size: int | None = None) -> Tiling:
+    points = spec.space.size
+    if block_size is None:
+        cost = relative_cost(spec)
+        fair_share = math.ceil(points / (BLOCKS_PER_WORKER * workers))
+        block_size = int(
+            max(min(fair_share, LARGEST_BLOCK / cost), SMALLEST_BLOCK / cost, points / MANY_BLOCKS)
+        )
+    return Tiling.near_cubes(
+        spec.space.shape, max(1, min(block_size, MOST_BLOCK_BYTES // point_bytes(layout)))
+    )
