@@ -1,0 +1,49 @@
+"""Run a sweep from start to end, with or without Prefect."""
+
+from __future__ import annotations
+
+import threading
+from contextlib import ExitStack
+from importlib import import_module
+
+from macrosweep.flows.options import Options
+from macrosweep.flows.prefect_server import LocalServer, configured_url
+from macrosweep.flows.reporter import Reporter
+from macrosweep.flows.summary import closing_lines
+from macrosweep.flows.sweep import Sweep
+from macrosweep.storage.folder import Folder
+from macrosweep.storage.store import Store
+from macrosweep.sweeps.spec import Spec
+
+_FLOW_MODULE = "macrosweep.flows.flow"
+
+
+def launch(
+    spec: Spec, folder: Folder, options: Options, reporter: Reporter, *, prefect: bool
+) -> tuple[Store, list[str]]:
+    """The finished run, and its closing summary."""
+    url = configured_url() if prefect else None
+    with ExitStack() as stack:
+        sweep = stack.enter_context(Sweep(spec, folder, options, reporter))
+        # A server of our own is not worth starting only to record that there was nothing to do.
+        if prefect and url is None and not sweep.plan.is_done:
+            url = _work_until_up(sweep, stack.enter_context(LocalServer(temporary=True)))
+        if url is None:
+            sweep.solve()
+            sweep.finish()
+        else:
+            import_module(_FLOW_MODULE).run_flow(sweep, url)
+    return sweep.store, closing_lines(sweep.store, is_new=not sweep.plan.is_done)
+
+
+def _work_until_up(sweep: Sweep, server: LocalServer) -> str:
+    """A server takes seconds to start, so solving begins now and the flow takes over what is in flight."""
+    sweep.solve(until=lambda: sweep.is_under_way)
+    # Only now, so that this import does not hold up the workers' start.
+    loading = threading.Thread(target=import_module, args=(_FLOW_MODULE,), daemon=True)
+    loading.start()
+    sweep.solve(until=lambda: server.settled.is_set() and not loading.is_alive())
+    loading.join()
+    if not server.settled.is_set():
+        sweep.reporter.say("Waiting for the temporary Prefect server (--no-prefect needs none).")
+    return server.url()

@@ -1,0 +1,202 @@
+"""The stages of a sweep: plan, solve and finish. They run alike inside a Prefect flow and without one."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+from macrosweep.flows.options import Options
+from macrosweep.flows.plan import Plan, batch_queue_of, expected_workers, make_plan, runs_locally
+from macrosweep.flows.reporter import Reporter, counted
+from macrosweep.flows.solver_pool import Assignment
+from macrosweep.flows.worker import Block, Job, desk_for, end_job
+from macrosweep.storage import runs
+from macrosweep.storage.dataset import Arrays
+from macrosweep.storage.folder import Folder
+from macrosweep.storage.lock import WriterLock
+from macrosweep.storage.store import Store
+from macrosweep.storage.tally import Tally
+from macrosweep.sweeps.spec import Spec
+
+if TYPE_CHECKING:
+    from macrosweep.flows.dispatch import Dispatcher
+
+SCHEDULER_WAIT_SECONDS = 600.0
+BATCH_QUEUE_WAIT_SECONDS = 24 * 3600.0
+_POLL_SECONDS = 0.1
+
+
+def results_folder(
+    spec: Spec, out: str | os.PathLike[str] | None, options: Options, *, dry_run: bool = False
+) -> Folder:
+    """Check all that can be checked before anything is written or started."""
+    folder = Folder.at(f"results/{spec.name}" if out is None else out)
+    folder.check_writable()
+    runs.refuse_store(folder)
+    if (queue := batch_queue_of(spec, options)) and not dry_run:
+        from macrosweep.flows.batch_queue import check_batch_queue
+
+        check_batch_queue(queue)
+    return folder
+
+
+class Sweep:
+    """Holds the folder's lock while it is open. Each stage does only what is still to do."""
+
+    def __init__(self, spec: Spec, folder: Folder, options: Options, reporter: Reporter) -> None:
+        self.spec, self.folder, self.options, self.reporter = spec, folder, options, reporter
+        self._began = time.monotonic()
+        self._lock = WriterLock(folder)
+        self._resources = ExitStack()
+        self._cluster = ExitStack()
+        self._dispatcher: Dispatcher | None = None
+        self._tally = Tally()
+        self._points = {"solved": 0, "reused": 0, "resumed": 0}
+
+    def __enter__(self) -> Self:
+        self._resources.enter_context(self._lock)
+        self._resources.callback(end_job, self._lock.token)
+        self._resources.enter_context(self._cluster)
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._resources.close()
+
+    @cached_property
+    def plan(self) -> Plan:
+        plan = make_plan(self.spec, self.folder, self.options)
+        if plan.previous is not None:
+            # A run may have been killed between its sealing and this.
+            runs.mark_latest(plan.previous)
+        if plan.note:
+            self.reporter.say(plan.note)
+        return plan
+
+    @cached_property
+    def _job(self) -> Job:
+        plan = self.plan
+        run = plan.existing.folder if plan.existing else runs.next_run(self.folder)
+        assignment = Assignment.of(self.spec, plan.layout, plan.code, self.options.point_timeout)
+        return Job(self._lock.token, run, assignment)
+
+    @cached_property
+    def _local_workers(self) -> int:
+        if not runs_locally(self.spec, self.options):
+            return 0
+        return min(expected_workers(self.spec, self.options), len(self.plan.tiling))
+
+    @cached_property
+    def store(self) -> Store:
+        plan, space = self.plan, self.spec.space
+        if plan.existing is not None:
+            return plan.existing
+        if not plan.reuse.lenders:
+            desk_for(self._job).solvers.warm_up(self._local_workers)
+        with self.folder.explaining("write to"):
+            runs.remove_debris(self.folder)
+            return Store.create(self._job.run, space.dims, space.coords, plan.layout, plan.tiling, plan.attrs)
+
+    @cached_property
+    def _blocks(self) -> Iterator[Block]:
+        """The blocks still to do, made only as they are wanted."""
+        plan, store, size = self.plan, self.store, self.spec.space.size
+        written: set[int] = set()
+        if plan.existing is None:
+            self.reporter.say(
+                f"Sweeping {counted(size, 'point')} of {self.spec.model_name} "
+                f"in {counted(len(plan.tiling), 'block')} into {store.name}."
+            )
+        else:
+            with self.folder.explaining("write to"):
+                store.remove_drafts(plan.layout.arrays)
+            written = store.written_blocks(plan.layout.arrays)
+            self._tally = Tally.of_stored(store, written)
+            self._points["resumed"] = done = self._tally.counts.total()
+            self.reporter.say(f"Resuming {store.name}: {done:,} of {counted(size, 'point')} are stored.")
+        self.reporter.progress(self._points["resumed"], size)
+        return (
+            Block(number, *plan.reuse.divide(plan.tiling.points(number)))
+            for number in range(len(plan.tiling))
+            if number not in written
+        )
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether this process has stored a block yet."""
+        return bool(self._points["solved"] or self._points["reused"])
+
+    def solve(self, until: Callable[[], bool] = lambda: False) -> None:
+        """Store every block, or pause once `until()`, leaving the cluster at work for the next call."""
+        if self.plan.is_done:
+            return
+        while not until():
+            dispatcher = self._dispatcher
+            block = next(self._blocks, None) if dispatcher is None or dispatcher.has_room else None
+            if block is not None and len(block.unsolved):
+                self._connected().submit(block)
+            elif block is not None:
+                self._account(block, None)
+            elif dispatcher is None or not len(dispatcher):
+                self._cluster.close()
+                return
+            elif finished := dispatcher.collect(_POLL_SECONDS):
+                self._account(*finished)
+
+    def _connected(self) -> Dispatcher:
+        """The cluster starts with the first block that needs solving, so copying alone starts none."""
+        if self._dispatcher is None:
+            desk_for(self._job).solvers.warm_up(self._local_workers)
+
+            from macrosweep.flows.cluster import connect
+            from macrosweep.flows.dispatch import Dispatcher
+
+            spec, options = self.spec, self.options
+            client = self._cluster.enter_context(connect(spec, options, self._local_workers, self._job))
+            source, wait = f"the scheduler at {client.scheduler.address}", SCHEDULER_WAIT_SECONDS
+            if queue := batch_queue_of(spec, options):
+                source, wait = f"the {queue.kind} queue", BATCH_QUEUE_WAIT_SECONDS
+            capacity = 1 if options.scheduler else expected_workers(spec, options)
+            self._dispatcher = Dispatcher(
+                client,
+                self._job,
+                self.reporter,
+                capacity=capacity,
+                wait=options.wait or wait,
+                source=source,
+                remote=not self._local_workers,
+            )
+        return self._dispatcher
+
+    def _account(self, block: Block, outcome: Tally | Arrays | None) -> None:
+        tally = outcome if isinstance(outcome, Tally) else desk_for(self._job).write(block, outcome)
+        self._tally.add(tally)
+        self._points["solved"] += len(block.unsolved)
+        self._points["reused"] += sum(len(loan.points) for loan in block.loans)
+        self.reporter.progress(sum(self._points.values()), self.spec.space.size)
+
+    def finish(self) -> Store:
+        """Test the spec's checks, seal the run and make it the latest."""
+        store = self.store
+        if store.is_finished:
+            return store
+        checks = {}
+        if self.spec.checks:
+            from macrosweep.sweeps.claims import evaluate_checks
+
+            checks = evaluate_checks(store.dataset(), self.spec.checks)
+        work = self._points | {"seconds": round(time.monotonic() - self._began, 3)}
+        store.seal(
+            {
+                "summary": json.dumps(self._tally.to_dict(store)),
+                "work": json.dumps(work),
+                "checks": json.dumps(checks),
+                "finished": runs.now(),
+            }
+        )
+        runs.mark_latest(store)
+        return store
