@@ -1,0 +1,77 @@
+"""Models with binding constraints, on one core, beside dolo."""
+
+import time
+
+import numpy as np
+
+from benchmarks.comparison import best_time, chain_of, report, require, time_dolo
+from macrosweep.schema import Status
+from macrosweep.solution import solve
+from macrosweep.sweeps.evaluate import evaluate, spec_layout
+from macrosweep.sweeps.spec import load_spec
+
+HARD_GRID = {
+    "cap_filling_rate": [True, False],
+    "benefit": {"start": 0.95, "stop": 0.985, "num": 6},
+    "matching_elasticity": {"start": 0.3, "stop": 0.8, "num": 6},
+    "ces_sigma": {"start": 0.4, "stop": 5, "num": 6, "scale": "log"},
+    "bargaining_weight": {"start": 0.05, "stop": 0.5, "num": 5},
+}
+SAMPLE = 200
+# From Lee (2025), Global Nonlinear Solutions in Sequence Space.
+IRREVERSIBLE = {
+    "investment_floor": 0.975,
+    "discount_factor": 0.96,
+    "depreciation": 0.1,
+    "risk_aversion": 2.0,
+    "shock_states": 7,
+    "shock_method": "tauchen",
+    "shock_scale": "log",
+    "shock_persistence": 0.9,
+    "shock_sd": 0.013,
+}
+
+
+def hard_grid() -> None:
+    """The average point, failures and default statistics included, beside dolo on a smooth model."""
+    spec = load_spec({"name": "hard", "model": "dmp", "grid": HARD_GRID})
+    print(f"dmp, {SAMPLE} random points of a hard grid of {spec.space.size:,}")
+    smooth = solve("dmp_lee", output={"include": ["policy"]})
+    dolo, gap = time_dolo("dmp_lee", smooth, chain_of(smooth))
+    require("largest relative gap to dolo's policy for dmp_lee", gap, 1e-5)
+
+    points = np.random.default_rng(0).choice(spec.space.size, SAMPLE, replace=False)
+    evaluate(spec, points[:10])
+    start = time.perf_counter()
+    arrays = evaluate(spec, points)
+    seconds = time.perf_counter() - start
+
+    solvable = np.sum(arrays["status"] != Status.NO_STEADY_STATE)
+    ways = spec_layout(spec).arrays["solved_by"].flags
+    hard = np.sum(arrays["solved_by"] == ways.index("local_basis"))
+    print(
+        f"  {solvable} have a steady state, {np.sum(arrays['status'] == Status.OK)} are ok, {hard} escalated"
+    )
+    report("average point", seconds / solvable, "dolo, smooth", dolo, goal=1)
+    report("all time, by escalated point", seconds / max(hard, 1), "dolo, smooth", dolo)
+
+
+def irreversible_investment() -> None:
+    print("rbc with irreversible investment, which dolo gets as a complementarity")
+    ours = solve("rbc", output={"include": ["policy"], "policy_points": 201}, **IRREVERSIBLE)
+    require("our largest Euler error", ours.euler_error, 1.4e-4)
+    floor = IRREVERSIBLE["investment_floor"] * ours.steady_state["i"]
+    chain = chain_of(ours, **IRREVERSIBLE)
+    dolo, gap = time_dolo("irreversible", ours, chain, floor=floor, mu=0.0)
+    require("largest relative gap to dolo's investment", gap, 1e-4)
+    seconds = best_time(lambda: solve("rbc", output={"include": []}, **IRREVERSIBLE))
+    report("solve", seconds, "dolo", dolo, goal=1)
+
+
+def main() -> None:
+    irreversible_investment()
+    hard_grid()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,18 @@
+# mu is the multiplier on i >= floor, over marginal utility.
+name: irreversible
+
+symbols:
+  exogenous: [z]
+  states: [k]
+  controls: [i, mu]
+  parameters: [discount_factor, risk_aversion, capital_share, depreciation, floor]
+
+definitions: |
+  c[t] = z[t] * k[t]^capital_share - i[t]
+
+equations:
+  transition: |
+    k[t] = (1 - depreciation) * k[t-1] + i[t-1]
+  arbitrage: |
+    1 - mu[t] - discount_factor * (c[t] / c[t+1])^risk_aversion * ((1 - depreciation) * (1 - mu[t+1]) + capital_share * z[t+1] * k[t+1]^(capital_share - 1)) ⟂ -inf <= i[t] <= inf
+    i[t] - floor ⟂ 0.0 <= mu[t] <= inf

@@ -1,0 +1,49 @@
+"""Smooth models, per calibration on one core, beside dolo and Dynare.
+
+Our side is a block of 1,024 calibrations around the defaults, each solved from scratch to an Euler error of
+at most 1e-8; the accuracy check is always in our time. The peers solve the default calibration.
+"""
+
+from benchmarks import dynare
+from benchmarks.comparison import chain_of, report, require, time_block, time_dolo
+from macrosweep.solution import solve
+
+TOLERANCE = 1e-8
+AXES = {
+    "dmp_lee": {"bargaining_weight": (0.5, 0.75), "benefit": (0.6, 0.75)},
+    "rbc": {"capital_share": (0.28, 0.38), "depreciation": (0.02, 0.03)},
+}
+
+
+def compare(name: str, with_dynare: bool) -> None:
+    print(name)
+    ours = solve(name, solver={"tolerance": TOLERANCE}, output={"include": ["policy"]})
+    dolo, gap = time_dolo(name, ours, chain_of(ours))
+    require("largest relative gap to dolo's policy", gap, 1e-5)
+    first_order = dynare.time_dynare(name) if with_dynare else None
+    if first_order:
+        require("relative gap to Dynare's steady state and slope", first_order.gap, 1e-5)
+
+    grid = {axis: {"start": low, "stop": high, "num": 32} for axis, (low, high) in AXES[name].items()}
+    spec = {"model": name, "grid": grid, "solver": {"tolerance": TOLERANCE}}
+    alone, arrays = time_block(spec | {"output": {"include": []}}, write=False)
+    require("our largest Euler error", arrays["euler_error"].max(), TOLERANCE)
+    ergodic, _ = time_block(spec | {"output": {"include": ["ergodic"]}}, write=True)
+    whole, _ = time_block(spec, write=True)
+
+    report("solve", alone, "dolo", dolo, goal=700)
+    if first_order:
+        report("solve", alone, "Dynare stoch_simul", first_order.command, goal=20)
+        report("solve", alone, "Dynare resol alone", first_order.core)
+    report("with ergodic and the write", ergodic, "dolo", dolo, goal=150)
+    report("with defaults and the write", whole, "dolo", dolo, goal=50)
+
+
+def main() -> None:
+    with_dynare = dynare.ensure_installed()
+    for name in AXES:
+        compare(name, with_dynare)
+
+
+if __name__ == "__main__":
+    main()
