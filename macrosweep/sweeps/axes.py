@@ -18,6 +18,7 @@ import numpy as np
 from macrosweep.errors import InputError, suggest
 from macrosweep.schema import Coordinate
 from macrosweep.solvers.parameters import Array
+from macrosweep.sweeps.space import CASE, label
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -27,7 +28,11 @@ _PADDING = -1
 
 
 def format_value(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return f"{value:.6g}" if isinstance(value, float) else label(value)
+
+
+def format_list(items: list[str], most: int = 4) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def format_point(point: Mapping[str, Any]) -> str:
@@ -110,20 +115,20 @@ class Axis:
             if not math.isfinite(number):
                 raise InputError(f"{self.name} takes a number, not {value!r}.")
             return number
-        labels = {str(label): label for label in self.values.tolist()}
-        folded = {text.casefold(): label for text, label in labels.items()}
-        if str(value) in labels or str(value).casefold() in folded:
-            return labels.get(str(value), folded[str(value).casefold()])
-        raise InputError(f"{self.name} has no value {value!r}. {suggest(str(value), list(labels)[:50])}")
+        words, text = {label(word): word for word in self.values.tolist()}, label(value)
+        folded = {spelling.casefold(): word for spelling, word in words.items()}
+        if text.casefold() in folded:
+            return words.get(text, folded[text.casefold()])
+        raise InputError(f"{self.name} has no value {value!r}. {suggest(text, list(words)[:50])}")
 
-    def locate(self, value: Any) -> Array:
+    def locate(self, value: Any, *, nearest: bool = False) -> Array:
         """The positions that hold `value`. Six digits are enough to name a number, as they are printed."""
         value = self.parse(value)
         if self.is_numeric:
-            nearest = self.values[np.argmin(np.abs(self.values - value))].item()
-            if not math.isclose(nearest, value, rel_tol=1e-5):
-                raise InputError(f"{self.name} has no value {value:g}. The nearest is {nearest:.6g}.")
-            value = nearest
+            closest = self.values[np.argmin(np.abs(self.values - value))].item()
+            if not (nearest or math.isclose(closest, value, rel_tol=1e-5)):
+                raise InputError(f"{self.name} has no value {value:g}. The nearest is {closest:.6g}.")
+            value = closest
         return np.flatnonzero(self.values == value)
 
     def distance(self, value: Any) -> Array:
@@ -140,12 +145,12 @@ class Axes(Mapping[str, Axis]):
         self,
         coords: Mapping[str, Coordinate],
         defaults: Mapping[str, Any] | None = None,
-        design: str | None = None,
+        design: Mapping[str, Any] | None = None,
     ) -> None:
         self.dims = tuple(name for name, coord in coords.items() if coord.dim in (None, name))
         self.shape = tuple(len(coords[dim].values) for dim in self.dims)
-        self.design = design
-        self._defaults = defaults or {}
+        self.design = design or {}
+        self._defaults = {**(defaults or {}), **self.design.get("baseline", {})}
         values = {name: np.array(coord.values) for name, coord in coords.items()}
         riders = [name for name in coords if name not in self.dims]
         self._axes = {}
@@ -157,8 +162,16 @@ class Axes(Mapping[str, Axis]):
 
     @classmethod
     def of(cls, ds: Dataset) -> Axes:
-        dims = ds["status"].dims
-        riders = [name for name, each in ds.coords.items() if each.ndim == 1 and each.dims[0] in dims]
+        dims, spec = ds["status"].dims, json_attribute(ds, "spec")
+        design = spec.get("design") or {}
+        found = sorted(
+            str(name) for name, each in ds.coords.items() if each.ndim == 1 and each.dims[0] in dims
+        )
+        # A store does not keep the order of its coordinates, but the spec does.
+        listed: Mapping[str, Any] = (
+            design.get("ranges") or design.get("values") or next(iter(spec.get("cases", {}).values()), {})
+        )
+        riders = [name for name in (*listed, *found) if name in found]
         coords = {
             str(name): Coordinate(
                 str(ds[name].attrs.get("long_name", name)),
@@ -168,8 +181,7 @@ class Axes(Mapping[str, Axis]):
             )
             for name in (*dims, *riders)
         }
-        design = json_attribute(ds, "spec").get("design") or {}
-        return cls(coords, json_attribute(ds, "defaults"), design.get("kind"))
+        return cls(coords, json_attribute(ds, "defaults"), design)
 
     def __getitem__(self, name: str) -> Axis:
         return self._axes[name]
@@ -191,7 +203,7 @@ class Axes(Mapping[str, Axis]):
 
     @property
     def is_sampled(self) -> bool:
-        return self.design in SAMPLED_DESIGNS and bool(self.design_parameters)
+        return self.design.get("kind") in SAMPLED_DESIGNS and CASE in self.dims
 
     @property
     def varying(self) -> list[Axis]:
@@ -202,6 +214,15 @@ class Axes(Mapping[str, Axis]):
             for axis in self.values()
             if axis.name not in labelled and bool((axis.values != axis.values[:1]).any())
         ]
+
+    def unit_scale(self, axis: Axis) -> Array:
+        """A sampled parameter on the scale, from 0 to 1, on which the design drew it evenly."""
+        drawn = self.design.get("ranges", {}).get(axis.name, {})
+        ends = [drawn.get("start", axis.values.min()), drawn.get("stop", axis.values.max())]
+        values = np.append(axis.values, ends).astype(float)
+        if drawn.get("scale") == "log":
+            values = np.log(np.abs(values))
+        return (values[:-2] - values[-2]) / (values[-1] - values[-2] or 1.0)
 
     def point(self, index: tuple[int, ...]) -> dict[str, Any]:
         return {name: axis.values[index[axis.position]].item() for name, axis in self.items()}
@@ -216,8 +237,6 @@ class Axes(Mapping[str, Axis]):
         for axis in self.design_parameters:
             if axis.dim in chosen:
                 chosen.setdefault(axis.name, axis.values[self[axis.dim].locate(chosen[axis.dim])[0]].item())
-            elif self.design == "one_at_a_time":
-                chosen.setdefault(axis.name, axis.values[0].item())
         return {axis.name: self._default(axis) for axis in self.varying} | chosen
 
     def _default(self, axis: Axis) -> Any:

@@ -12,14 +12,12 @@ import numpy as np
 from macrosweep.errors import InputError
 from macrosweep.schema import Coordinate, Layout
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.axes import Axes, Axis, format_point, format_value
+from macrosweep.sweeps.axes import Axes, Axis, format_list, format_point, format_value
 from macrosweep.sweeps.expressions import TRENDS, Node, parse_claim
 from macrosweep.sweeps.results import Results, previous_place
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-MAX_FLIPS_LISTED = 4
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,9 @@ def validate_checks(
     checks: Mapping[str, str], layout: Layout, space_coords: Mapping[str, Coordinate]
 ) -> None:
     """Raise InputError for the first entry of `[checks]` that could not be tested on this sweep."""
-    axes = Axes(space_coords) if checks else Axes({})
+    if not checks:
+        return
+    axes = Axes(space_coords)
     for name, text in checks.items():
         try:
             parse_claim(text, layout, axes)
@@ -212,23 +212,18 @@ def _step_text(step: Mapping[str, Any]) -> str:
     return f"{'starts' if step['then'] == 'holds' else 'stops'} holding between {low} and {high}"
 
 
-def _listed(items: list[str]) -> str:
-    more = len(items) - MAX_FLIPS_LISTED
-    return ", ".join(items[:MAX_FLIPS_LISTED]) + (f" and {more:,} more" if more > 0 else "")
-
-
 def _flips_text(flips: Mapping[str, Any]) -> str:
     if not flips["lines"]:
         if "failing_values" in flips:
-            return f"failures have {_listed([str(value) for value in flips['failing_values']])}"
+            return f"failures have {format_list([str(value) for value in flips['failing_values']])}"
         return "failures lie in [{}, {}]".format(*map(format_value, flips["failing_range"]))
     if not flips["steps"]:
         return "never flips"
     if flips["lines"] == 1:
-        return _listed([_step_text(step) for step in flips["steps"]])
+        return format_list([_step_text(step) for step in flips["steps"]])
     text = f"flips on {flips['lines_that_flip']:,} of {flips['lines']:,} lines"
     text += f", most often it {_step_text(flips['steps'][0])}"
     if flips["through_baseline"] is not None:
-        at_home = _listed([_step_text(step) for step in flips["through_baseline"]])
-        text += f"; nearest the baseline it {at_home or 'never flips'}"
+        at_home = format_list([_step_text(step) for step in flips["through_baseline"]])
+        text += f"; on the baseline's line it {at_home or 'never flips'}"
     return text

@@ -172,6 +172,7 @@ def _describe(element: Element, layout: Layout) -> tuple[str, str]:
         return spec.long_name, units
     if at.keys() == {"variable", "moment"}:
         moment = names["moment"]
+        units = "fraction" if (element.array, spec.units) == ("cycle", UNIT_FREE) else units
         long_name = f"{prefix} {_MOMENT_NAMES.get(moment, moment)} of {names['variable']}"
         return long_name, units if moment in _MOMENTS_IN_LEVELS else UNIT_FREE
     if at.keys() == {"variable", "other"}:
