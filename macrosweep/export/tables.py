@@ -1,0 +1,196 @@
+"""A sweep as rows, read a slab at a time."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from xarray import Dataset
+
+from macrosweep.errors import InputError, suggest
+from macrosweep.schema import Layout, Status
+from macrosweep.solvers.parameters import Array
+from macrosweep.sweeps.expressions import parse_quantity
+from macrosweep.sweeps.references import Reference, labels_of, parse_reference
+from macrosweep.sweeps.results import Results
+from macrosweep.sweeps.selection import slabs
+
+CELLS_PER_SLAB = 4_000_000
+# These say why a point failed, so they are kept for it. Its statistics are not.
+DIAGNOSTICS = ("euler_error", "mean_euler_error", "parameters", "target_gap")
+_PATTERN = re.compile(r"(\w+|\*)(\.(\w+|\*))*")
+
+
+class Column(NamedTuple):
+    """A column of numbers: one stored number, or else an expression."""
+
+    name: str
+    long_name: str
+    units: str | None
+    source: Reference | str
+
+
+class Table:
+    """One row a point: its axes, its status, the chosen columns, and the reason for a failure.
+
+    A column is a reference, an expression, an array (`cycle`), a pattern (`cycle.u.*`), or any single
+    one of these under a name (`SD of u: 100 * cycle.u.std`). By default there is a column for every
+    number that is not part of a policy or a path.
+    """
+
+    def __init__(self, ds: Dataset, columns: Sequence[str] = (), *, solved: bool = False) -> None:
+        self.results, self.solved = Results(ds), solved
+        self.keys = list(self.results.axes)
+        layout = self.results.layout
+        wanted = [columns] if isinstance(columns, str) else list(columns) or _plain_arrays(layout)
+        found = [column for text in wanted for column in self._expand(text) if column.source not in self.keys]
+        self.columns = list({(column.name, column.source): column for column in found}.values())
+        seen: set[str] = set()
+        for name in (*self.keys, "status", *(column.name for column in self.columns), "reason"):
+            if name in seen:
+                raise InputError(f"Two columns are called {name!r}.")
+            seen.add(name)
+
+    @property
+    def row_count(self) -> int:
+        return int(self.results.solved.sum()) if self.solved else math.prod(self.results.axes.shape)
+
+    @property
+    def descriptions(self) -> dict[str, tuple[str, str | None]]:
+        """The long name and units of each axis and column."""
+        axes = {name: (axis.long_name, axis.units) for name, axis in self.results.axes.items()}
+        return axes | {column.name: (column.long_name, column.units) for column in self.columns}
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """The rows in order, in parts of bounded size."""
+        stored = {column.source.elements[0].array for column in self.columns if _is_stored(column)}  # type: ignore[union-attr]
+        width = len(self.columns) + sum(math.prod(self.results.layout.shape(name)) for name in stored)
+        for slab in slabs(self.results.ds, CELLS_PER_SLAB // (width + len(self.keys) + 10)):
+            part = Results(slab)
+            arrays = {name: _masked(part, name) for name in stored}
+            values = {
+                column.name: column.source.evaluate(arrays)
+                if isinstance(column.source, Reference)
+                else part.quantity(column.source).values.ravel()
+                for column in self.columns
+            }
+            reasons = {"reason": read_reasons(part)} if "reason" in slab else {}
+            frame = pd.DataFrame(_point_columns(part) | values | reasons)
+            yield frame[part.solved.ravel()] if self.solved else frame
+
+    def frame(self) -> pd.DataFrame:
+        return pd.concat(self.frames(), ignore_index=True)
+
+    def _expand(self, text: str) -> list[Column]:
+        name, _, body = (piece.strip() for piece in text.rpartition(":"))
+        layout = self.results.layout
+        if body in ("status", "reason") and not name:
+            return []
+        references = _matching(body, layout) if _PATTERN.fullmatch(body) else None
+        if references is None:
+            node = parse_quantity(body, layout, self.results.axes)
+            if node.op == "reference" and len(node.value.elements) == 1:
+                references = [node.value]
+            elif node.op in ("reference", "axis"):
+                return [Column(name or body, node.value.long_name, node.value.units, body)]
+            else:
+                return [Column(name or body, body, None, body)]
+        if name and len(references) > 1:
+            raise InputError(f"{body!r} is {len(references)} columns, so it cannot be called {name!r}.")
+        return [Column(name or each.text, each.long_name, each.units, each) for each in references]
+
+
+class LongTable(Table):
+    """One row for each number of one array, with a column for each of the array's own dimensions."""
+
+    def __init__(self, ds: Dataset, array: str, *, solved: bool = False) -> None:
+        self.results, self.solved, self.array = Results(ds), solved, array
+        layout = self.results.layout
+        numeric = [name for name, spec in layout.arrays.items() if spec.dtype == "float64"]
+        if array not in numeric:
+            raise InputError(f"There is no array of numbers {array[:100]!r}. {suggest(array, numeric)}")
+        spec = layout.arrays[array]
+        self.keys = [*self.results.axes, *spec.dims]
+        # A policy means little without the levels of the state and the shock that it is given at.
+        beside = [name for name in ("shock_level", "policy_state") if array == "policy" and name in numeric]
+        self.columns = [
+            Column(name, layout.arrays[name].long_name, layout.arrays[name].units, name)
+            for name in (*beside, array)
+        ]
+
+    @property
+    def row_count(self) -> int:
+        return super().row_count * math.prod(self.results.layout.shape(self.array))
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        layout = self.results.layout
+        dims, shape = layout.arrays[self.array].dims, layout.shape(self.array)
+        size = math.prod(shape)
+        for slab in slabs(self.results.ds, CELLS_PER_SLAB // max(1, size * (len(self.keys) + 4))):
+            part = Results(slab)
+            points = np.flatnonzero(part.solved) if self.solved else np.arange(part.status.size)
+            places = dict(zip(dims, np.indices(shape).reshape(len(shape), size), strict=True))
+            rows = np.repeat(points, size)
+            inner = {dim: np.tile(place, len(points)) for dim, place in places.items()}
+            data = {name: values[rows] for name, values in _point_columns(part).items()}
+            data |= {dim: np.array(layout.coords[dim].values)[place] for dim, place in inner.items()}
+            for column in self.columns:
+                index = (rows, *(inner[dim] for dim in layout.arrays[column.name].dims))
+                data[column.name] = _masked(part, column.name)[index]
+            yield pd.DataFrame(data)
+
+
+def read_reasons(part: Results) -> Array:
+    """The reason for each point, read only if some point has one."""
+    if not (part.status > Status.OK).any():
+        return np.full(part.status.size, "")
+    reasons = np.asarray(part.ds["reason"].transpose(*part.axes.dims).values, dtype=object).ravel()
+    return np.where(part.status.ravel() > Status.OK, reasons, "")
+
+
+def _is_stored(column: Column) -> bool:
+    return isinstance(column.source, Reference)
+
+
+def _point_columns(part: Results) -> dict[str, Any]:
+    shape = part.axes.shape
+    axes = {
+        name: np.broadcast_to(axis.broadcast(axis.values), shape).ravel() for name, axis in part.axes.items()
+    }
+    return axes | {"status": np.array([status.label for status in Status], dtype=object)[part.status.ravel()]}
+
+
+def _masked(part: Results, name: str) -> Array:
+    """An array with one leading dimension of points, and NaN at those whose numbers do not count."""
+    values = part.ds[name].transpose(*part.axes.dims, ...).values
+    values = np.array(values, dtype=float).reshape(part.status.size, *part.layout.shape(name))
+    values[~(part.status != Status.PENDING if name in DIAGNOSTICS else part.solved).ravel()] = np.nan
+    return values
+
+
+def _plain_arrays(layout: Layout) -> list[str]:
+    """The arrays whose inner labels are all words: not those over nodes, shocks or time."""
+    return [
+        name
+        for name, spec in layout.arrays.items()
+        if spec.dtype == "float64"
+        and all(isinstance(label, str) for dim in spec.dims for label in layout.coords[dim].values)
+    ]
+
+
+def _matching(pattern: str, layout: Layout) -> list[Reference] | None:
+    """The references that an array's name and some of its labels, or `*`, stand for."""
+    name, *labels = pattern.split(".")
+    if name not in layout.arrays or len(labels) > len(layout.arrays[name].dims):
+        return None if "*" not in labels else [parse_reference(pattern, layout)]
+    dims = layout.arrays[name].dims
+    labels += ["*"] * (len(dims) - len(labels))
+    choices = [
+        labels_of(layout, dim) if label == "*" else [label] for dim, label in zip(dims, labels, strict=True)
+    ]
+    return [parse_reference(".".join((name, *chosen)), layout) for chosen in product(*choices)]

@@ -1,0 +1,1 @@
+"""Figures of a sweep. Importing any module here loads matplotlib."""
