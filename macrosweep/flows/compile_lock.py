@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import os
 import tempfile
+import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 
-def take_turns_compiling() -> None:
-    """Hold a file lock for as long as Numba holds its own, which spans look-up, compilation and saving."""
+def take_turns_compiling(announce: Callable[[str], None]) -> None:
+    """Hold a file lock for as long as Numba holds its own, which spans look-up, compilation and saving.
+
+    `announce` hears "compiling" and "compiled", so that the time between counts against no point.
+    """
     try:
         import fcntl
 
-        path = os.path.join(tempfile.gettempdir(), f"macrosweep-numba-{os.getuid()}.lock")
+        installation = zlib.crc32(os.fsencode(__file__))
+        path = os.path.join(tempfile.gettempdir(), f"macrosweep-numba-{os.getuid()}-{installation:x}.lock")
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     except (ImportError, OSError):
         return
@@ -29,6 +35,7 @@ def take_turns_compiling() -> None:
         def on_start(self, _event: Any) -> None:
             self.depth += 1
             if self.depth == 1:
+                announce("compiling")
                 with suppress(OSError):
                     fcntl.flock(descriptor, fcntl.LOCK_EX)
 
@@ -37,5 +44,6 @@ def take_turns_compiling() -> None:
             if self.depth == 0:
                 with suppress(OSError):
                     fcntl.flock(descriptor, fcntl.LOCK_UN)
+                announce("compiled")
 
     event.register("numba:compiler_lock", Turns())

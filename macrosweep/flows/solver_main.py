@@ -10,6 +10,7 @@ import sys
 import threading
 import traceback
 import zlib
+from collections.abc import Callable
 from typing import IO, Any
 
 from macrosweep.errors import MacrosweepError
@@ -33,7 +34,7 @@ def main() -> None:
 
     try:
         try:
-            solver = _Solver(*pickle.loads(requests.get()))
+            solver = _Solver(answer, *pickle.loads(requests.get()))
             answer("ready")
             while True:
                 answer(*solver.solve(pickle.loads(requests.get(timeout=_IDLE_SECONDS))))
@@ -55,7 +56,9 @@ def _listen(source: IO[bytes], requests: queue.SimpleQueue[bytes]) -> None:
 
 
 class _Solver:
-    def __init__(self, code: dict[str, str], model_source: str | None, task: bytes) -> None:
+    def __init__(
+        self, announce: Callable[[str], None], code: dict[str, str], model_source: str | None, task: bytes
+    ) -> None:
         # Imports make many objects and no garbage.
         gc.disable()
         self._code, self._model_source = code, model_source
@@ -65,7 +68,7 @@ class _Solver:
         from macrosweep.flows.compile_lock import take_turns_compiling
         from macrosweep.sweeps.evaluate import evaluate, spec_layout
 
-        take_turns_compiling()
+        take_turns_compiling(announce)
         self._evaluate = evaluate
         self._spec, layout = pickle.loads(zlib.decompress(task))
         # Worked out again, because the driver may be a notebook that imported the code before an edit.

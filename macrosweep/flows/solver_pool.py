@@ -91,6 +91,12 @@ class _Solver:
             self.process.stdin.flush()
 
     def receive(self, seconds: float) -> tuple[str, Any]:
+        reply = self._next_message(seconds)
+        while reply[0] in ("compiling", "compiled"):
+            reply = self._next_message(_START_SECONDS if reply[0] == "compiling" else seconds)
+        return reply
+
+    def _next_message(self, seconds: float) -> tuple[str, Any]:
         assert self.process.stdout
         alarm = threading.Timer(seconds, self._give_up)
         alarm.daemon = True

@@ -1,0 +1,125 @@
+"""Scheduled sweeps, as Prefect deployments of a flow that reads its spec afresh."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+from macrosweep.flows.prefect_server import talking_to, turn_telemetry_off
+
+turn_telemetry_off()
+
+# ruff: noqa: E402
+from prefect import flow, get_client
+from prefect.client.schemas.filters import FlowFilter, FlowFilterName
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.exceptions import TerminationSignal
+from prefect.runner import Runner
+from prefect.schedules import Schedule
+from prefect.types.entrypoint import EntrypointType
+
+from macrosweep.errors import InputError, MacrosweepError, suggest
+from macrosweep.flows.flow import explaining_server, run_stages
+from macrosweep.flows.options import Options
+from macrosweep.flows.reporter import Reporter
+from macrosweep.flows.summary import shortfall
+from macrosweep.flows.sweep import Sweep, results_folder
+from macrosweep.sweeps.spec import load_spec
+
+SCHEDULED_FLOW_NAME = "macrosweep-scheduled"
+
+
+@flow(name=SCHEDULED_FLOW_NAME, persist_result=False)
+def scheduled_sweep(spec: str, out: str, workers: int | None = None, scheduler: str | None = None) -> str:
+    """Run the sweep that the file `spec` describes now."""
+    loaded, options = load_spec(spec), Options(workers, scheduler)
+    with Sweep(loaded, results_folder(loaded, out, options), options, Reporter()) as sweep:
+        path = run_stages(sweep, with_diff=True)
+    if problem := shortfall(sweep.store, strict=False):
+        raise MacrosweepError(problem)
+    return path
+
+
+class Listed(NamedTuple):
+    name: str
+    when: str
+    state: str
+    spec: str
+    out: str
+
+
+def serve(url: str, name: str, when: Schedule, parameters: dict[str, Any], reporter: Reporter) -> None:
+    """Make or update the deployment, and start its runs until interrupted."""
+    with _server(url, quiet=False):
+        taken = _deployments().get(name)
+        if taken is not None and taken.parameters.get("spec") != parameters["spec"]:
+            raise InputError(
+                f"The schedule {name!r} already runs {taken.parameters.get('spec')}. "
+                "Give this one another --name, or remove that one with `macrosweep unschedule`."
+            )
+        deployment: Any = scheduled_sweep.to_deployment(
+            name,
+            schedule=when,
+            paused=False,
+            parameters=parameters,
+            # A run that falls due while the last is still going is skipped, not queued.
+            concurrency_limit=ConcurrencyLimitConfig(
+                limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
+            ),
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        # Paused on the way out, or the server would heap up runs that nobody is there to start.
+        runner = Runner(name=f"macrosweep-{os.getpid()}", pause_on_shutdown=True)
+        runner.add_deployment(deployment)
+        reporter.say(f"Serving {name!r} ({_when(when)}) into {parameters['out']}, until Ctrl-C pauses it.")
+        with suppress(KeyboardInterrupt, TerminationSignal):
+            asyncio.run(runner.start())
+
+
+def list_schedules(url: str) -> list[Listed]:
+    with _server(url):
+        return [
+            Listed(
+                name,
+                "; ".join(_when(each.schedule) for each in deployment.schedules),
+                "paused"
+                if deployment.paused or not any(each.active for each in deployment.schedules)
+                else "active",
+                deployment.parameters.get("spec", ""),
+                deployment.parameters.get("out", ""),
+            )
+            for name, deployment in sorted(_deployments().items())
+        ]
+
+
+def remove_schedule(url: str, name: str) -> None:
+    with _server(url):
+        deployments = _deployments()
+        if name not in deployments:
+            raise InputError(f"There is no schedule {name!r}. {suggest(name, deployments)}")
+        with get_client(sync_client=True) as client:
+            client.delete_deployment(deployments[name].id)
+
+
+@contextmanager
+def _server(url: str, *, quiet: bool = True) -> Iterator[None]:
+    with talking_to(url, quiet=quiet), explaining_server(url):
+        yield
+
+
+def _deployments() -> dict[str, Any]:
+    ours = FlowFilter(name=FlowFilterName(any_=[SCHEDULED_FLOW_NAME]))
+    found: list[Any] = []
+    with get_client(sync_client=True) as client:
+        while page := client.read_deployments(flow_filter=ours, offset=len(found)):
+            found += page
+    return {deployment.name: deployment for deployment in found}
+
+
+def _when(schedule: Any) -> str:
+    cron, interval = getattr(schedule, "cron", None), getattr(schedule, "interval", None)
+    rule = f"cron {cron}" if cron else f"every {interval}" if interval else "a custom rule"
+    return f"{rule}, {schedule.timezone or 'UTC'}"
