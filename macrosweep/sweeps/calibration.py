@@ -19,6 +19,7 @@ from macrosweep.sweeps.references import parse_reference
 _AIM = 0.1
 # Where the start cannot be solved, each free parameter in turn is moved by these, on the search's scale.
 _OTHER_STARTS = (-0.1, 0.1, -1.0, 1.0)
+_NEARBY = 0.05
 
 
 def typical_value(parameter: Parameter) -> float:
@@ -67,10 +68,10 @@ def calibrate_points(
     for name, values in final.items():
         kept = hit | (name == "parameters")
         results[name][rows[kept]] = values[kept]
-    for index in np.flatnonzero(~hit):
+    for index in np.flatnonzero(~hit).tolist():
         results["status"][rows[index]] = Status.TARGET_MISSED
         results["reason"][rows[index]] = _why_missed(
-            problem, Roots(*(part[index] for part in roots)), reached[index]
+            problem, rows[index], Roots(*(part[index] for part in roots)), reached[index]
         )
     return results
 
@@ -90,13 +91,17 @@ class _Problem:
         by_name = {parameter.name: parameter for parameter in model.parameters}
         self.parameters = [by_name[name] for name in self.free]
         self.scale = ParameterScale(self.parameters)
+        self.last_failures: dict[int, tuple[Array, str]] = {}
 
     def columns_at(self, rows: Array, x: Array) -> dict[str, Any]:
         fitted = dict(zip(self.free, self.scale.from_search(x).T.copy(), strict=True))
         return {name: values[rows] for name, values in self.columns.items()} | fitted
 
     def residuals(self, rows: Array, x: Array) -> Array:
-        return self._residuals_of(self._solve(self.fixed, self.columns_at(rows, x)))
+        arrays = self._solve(self.fixed, self.columns_at(rows, x))
+        for index in np.flatnonzero(arrays["status"] != Status.OK):
+            self.last_failures[rows[index]] = x[index], arrays["reason"][index]
+        return self._residuals_of(arrays)
 
     def start(self) -> tuple[Array, Array, dict[str, Array]]:
         """Each point's start and its residuals (NaN if none was found), and the solve at the given values."""
@@ -146,7 +151,7 @@ def _explain_no_start(
         results["status"][row], results["reason"][row] = status, reason
 
 
-def _why_missed(problem: _Problem, root: Roots, reached: Array) -> str:
+def _why_missed(problem: _Problem, row: int, root: Roots, reached: Array) -> str:
     worst = int(np.argmax(np.nan_to_num(np.abs(gaps(reached, problem.targets)), nan=np.inf)))
     text = problem.references[worst].text
     reason = f"{text} came no closer than {reached[worst]:.6g} to its target {problem.targets[worst]:.6g}"
@@ -161,4 +166,6 @@ def _why_missed(problem: _Problem, root: Roots, reached: Array) -> str:
     if root.out_of_steps:
         return f"{reason} in {problem.plan.table.max_iterations} steps (calibrate.max_iterations)"
     at = ", ".join(f"{name} = {value:.4g}" for name, value in zip(problem.free, values, strict=True))
-    return f"{reason}: the search stalled at {at}"
+    failed_at, failure = problem.last_failures.get(row, (np.inf, ""))
+    beyond = f"; just beyond, {failure}" if np.abs(failed_at - root.x).max() < _NEARBY else ""
+    return f"{reason}: the search stalled at {at}{beyond}"

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 from macrosweep.errors import InputError
@@ -11,7 +10,7 @@ from macrosweep.solvers.batch import result_layout
 from macrosweep.solvers.inputs import check_inputs
 from macrosweep.solvers.model import BaseModel, Model
 from macrosweep.solvers.settings import Settings, StatisticName
-from macrosweep.sweeps.references import SLOPE, Reference, labels_of, parse_reference
+from macrosweep.sweeps.references import SLOPE, Reference, parse_reference
 from macrosweep.sweeps.spec_tables import CalibrateSettings
 from macrosweep.sweeps.text import shown
 
@@ -48,7 +47,8 @@ def plan_calibration(
             update={"output": settings.output.model_copy(update={"include": statistics})}
         )
 
-    offered, source = result_layout(model, fixed, varying, including()), {}
+    offered = result_layout(model, fixed, varying, including())
+    source: dict[str, str] = {}
     wanted = {name.partition(".")[0].strip().lower().replace(SLOPE, "correlation") for name in table.targets}
     for statistic in get_args(StatisticName):
         if wanted <= offered.arrays.keys():
@@ -67,6 +67,11 @@ def plan_calibration(
         if first_named.setdefault(reference.elements, name) != name:
             raise InputError(f"calibrate.targets gives {shown(name)} twice.")
     needed = {source[array] for each in references.values() for array in each.arrays if array in source}
+    if "cycle" in needed and "shock_persistence" in table.free and settings.simulation.shocks == "chain":
+        raise InputError(
+            "calibrate.free: on a simulated chain, cycle moments jump as shock_persistence moves, so they "
+            'cannot be fitted. Set simulation.shocks = "continuous", or target ergodic moments.'
+        )
     variables = tuple(model.variables)
     if isinstance(model, Model) and needed <= {"ergodic", "cycle"}:
         places = (
@@ -89,16 +94,16 @@ def reporting(model: BaseModel, variables: Sequence[str]) -> BaseModel:
     """The same model with fewer variables, since simulating them is most of the cost of a point."""
     narrowed = copy.copy(model)
     vars(narrowed)["variables"] = {name: model.variables[name] for name in variables}
+    if isinstance(model, Model):
+        vars(narrowed)["variant"] = lambda p: reporting(model.variant(p), variables)
     return narrowed
 
 
 def _reference(name: str, layout: Layout) -> Reference:
-    """Spelt as the results spell it, since the name becomes a label."""
     try:
-        reference = parse_reference(name, layout)
+        return parse_reference(name, layout)
     except InputError as error:
-        raise InputError(f"calibrate.targets: {error}") from None
-    is_slope = len(reference.elements) > 1
-    array, positions = reference.elements[0]
-    labels = [labels_of(layout, dim)[position] for dim, position in positions]
-    return replace(reference, text=".".join([SLOPE if is_slope else array, *labels]))
+        try:
+            return parse_reference(name.lower(), layout)
+        except InputError:
+            raise InputError(f"calibrate.targets: {error}") from None

@@ -34,7 +34,8 @@ def parse_calibrate(given: Any, base_dir: Path, known: Mapping[str, Parameter]) 
     if not free or len(free) != len(settings.targets):
         raise InputError(
             "calibrate needs one free parameter for each target, and at least one, "
-            f"but has {len(free)} free and {len(settings.targets)} in targets."
+            f"but has {len(free)} free and {len(settings.targets)} in targets: "
+            f"{shown(list(settings.targets), 150)}."
         )
     return settings.model_copy(update={"free": free})
 

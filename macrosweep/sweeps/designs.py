@@ -41,7 +41,7 @@ def _sampled(design: SampledDesign, known: Mapping[str, Parameter]) -> tuple[Dim
     if len(ranges) > len(known):
         unknown = next(name for name in ranges if name not in known)
         raise InputError(f"design.ranges has no parameter {shown(unknown)}. {suggest(unknown, known)}")
-    described = {"kind": design.kind, "samples": design.samples, "seed": design.seed}
+    described: dict[str, Any] = {"kind": design.kind, "samples": design.samples, "seed": design.seed}
     if design.kind == "sobol":
         described["indices"] = design.indices is not False
         shares = _sobol(design.samples, len(ranges), design.seed, design.indices is not False)

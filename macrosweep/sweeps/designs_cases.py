@@ -15,6 +15,8 @@ from macrosweep.sweeps.text_csv import MAX_ROWS, NOTE_COLUMNS, Sheet, read_sheet
 NAME_COLUMNS = ("case", "name", "label", "scenario", "calibration")
 MAX_NAME_LENGTH = 200
 
+_TOTALS = ("total", "totals", "grand_total", "sum")
+
 
 class _Case(NamedTuple):
     name: str
@@ -77,6 +79,9 @@ def _from_sheet(sheet: Sheet, known: Mapping[str, Parameter]) -> list[_Case]:
         raise InputError(f"{sheet.place(sheet.header)}: the header names no parameter.")
     names = [row.cells[naming[0]] if naming else str(count) for count, row in enumerate(sheet.rows, 1)]
     sheet.document.vouch_for(names)
+    if folded(names[-1]).rstrip(":") in _TOTALS:
+        place = sheet.place(sheet.rows[-1])
+        raise InputError(f"{place}: {shown(names[-1])} looks like a row of totals. Delete it, or rename it.")
     return [
         _Case(
             name,

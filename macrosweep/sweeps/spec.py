@@ -6,6 +6,7 @@ import copy
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -202,8 +203,10 @@ def _space(
 
 
 def _folder_name(given: Any, fallback: str) -> str:
+    if isinstance(given, str):
+        given = unicodedata.normalize("NFC", given)
     if given is None:
-        name = re.sub(r"[^\w+-]+", "_", fallback)[:60].strip("_+-")
+        name = re.sub(r"[^\w+-]+", "_", unicodedata.normalize("NFC", fallback))[:60].strip("_+-")
         return name if name and not _RESERVED_ON_WINDOWS.fullmatch(name) else "sweep"
     if (
         not isinstance(given, str)

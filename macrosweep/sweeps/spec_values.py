@@ -63,7 +63,7 @@ def respelled(table: Any, known: Iterable[str], place: str) -> dict[str, Any]:
     by_folded = {folded(name): name for name in names}
     result: dict[str, Any] = {}
     for key, value in table.items():
-        name = key if key in names else by_folded.get(folded(key), key)
+        name = key if key in names else by_folded.get(folded(key), str(key))
         if name in result:
             raise InputError(f"{place} gives {name} twice.")
         result[name] = value

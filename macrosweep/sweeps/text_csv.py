@@ -15,10 +15,12 @@ from macrosweep.sweeps.text import MEGABYTE, Document, folded, read_document, sh
 
 MAX_BYTES = 10 * MEGABYTE
 MAX_ROWS = 100_000
-NOTE_COLUMNS = ("note", "notes", "comment", "comments", "description", "source")
+NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
 
 _DELIMITERS = ",;\t|"
 _ROWS_BEFORE_HEADER = 30
+# A last line of our own, which a quote that is left open would swallow along with the rows before it.
+_END = "#\0"
 _NUMBER = re.compile(r"([+-]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[eE][+-]?\d{1,4})?)\s*(%?)", re.ASCII)
 # One to three digits, a mark, then three digits: a decimal in one country and thousands in another.
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -104,17 +106,21 @@ def read_sheet(path: Path, what: str, known_columns: Collection[str]) -> Sheet:
     )
     if len(rows) > MAX_ROWS:
         raise InputError(f"The {what} {path} is over the limit of {MAX_ROWS:,} rows.")
+    # Files that were joined repeat their header.
+    rows = [row for row in rows if row.cells != header.cells]
     if not rows:
         raise InputError(f"The {what} {path} has no rows under its header.")
-    return _squared(Sheet(document, delimiter, header, [row for row in rows if row.cells != header.cells]))
+    return _squared(Sheet(document, delimiter, header, rows))
 
 
 def _rows(document: Document, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(document.text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(f"{document.text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for raw in reader:
             cells = [cell.strip() for cell in raw]
+            if cells and cells[-1].endswith(f"\n{_END}"):
+                raise csv.Error("the file ends inside a cell")
             # "# note" is a comment, while "#1" is a case's name.
             if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
                 yield Row(line, cells)
@@ -128,12 +134,10 @@ def _squared(sheet: Sheet) -> Sheet:
     """Drop the empty columns, and refuse the rows whose cells cannot be matched to the header."""
     names = sheet.header.cells
     width = max(index for index, name in enumerate(names) if name) + 1
+    # A decimal comma adds a cell to its row, which must not pass for a trailing delimiter.
+    most = max(len(names), min((len(row.cells) for row in sheet.rows), default=0))
     for row in sheet.rows:
-        if (
-            len(row.cells) < width
-            or any(row.cells[width:])
-            or (sheet.delimiter == "," and row.cells[len(names) + 1 :])
-        ):
+        if len(row.cells) < width or any(row.cells[width:]) or (sheet.delimiter == "," and row.cells[most:]):
             hint = "Put quotes around a cell that holds a comma, or write decimals with a point."
             raise InputError(
                 f"{sheet.place(row)} has {len(row.cells)} cells, but the header on line {sheet.header.line} "

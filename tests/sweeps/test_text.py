@@ -3,6 +3,7 @@
 import pytest
 
 from macrosweep.errors import InputError
+from macrosweep.sweeps.evaluate import spec_layout
 from macrosweep.sweeps.spec import load_spec
 
 SPEC = """model = "dmp"  # Bernstein et al., à la carte
@@ -123,6 +124,9 @@ def test_one_column_with_decimal_commas(cases_from):
         ("case,benefit\n,0.9\n", "line 2: a case needs a name"),
         ("case,vacancy_cost\na,0.3\nb,\n", "line 3: vacancy_cost is left out"),
         ("case,benefit\n", "no rows"),
+        ("case,benefit,ces_sigma\na,0,9,\nb,1,2\n", "line 2 has 4 cells"),
+        ('case,benefit,note\na,0.9,"open\nb,0.8,\n', "line 2.*quote left open"),
+        ("case,benefit\na,0.4\nb,0.5\nTotal,0.9\n", "line 4: 'Total' looks like a row of totals"),
         ("a,0.9\n", "needs a header"),
         ("", "is empty"),
     ],
@@ -150,4 +154,5 @@ def test_a_guessed_code_page_is_never_silent(cases_from):
 def test_targets_in_a_file(tmp_path, spec_from, name, text):
     (tmp_path / name).write_text(text)
     spec = spec_from(f'model = "dmp"\n[calibrate]\nfree = ["benefit", "vacancy_cost"]\ntargets = "{name}"')
-    assert spec["calibrate"]["targets"] == TARGETS
+    assert spec_layout(load_spec(spec)).coords["target"].values == tuple(TARGETS)
+    assert list(spec["calibrate"]["targets"].values()) == list(TARGETS.values())
