@@ -56,6 +56,8 @@ def latex_table(
     if not 1 <= digits <= 17:
         raise InputError(f"digits must be from 1 to 17, not {digits}.")
     axes, names = table.results.axes, [column.name for column in table.columns]
+    if table.words or not names:
+        raise InputError("A LaTeX table takes columns of numbers, such as cycle.u.std, and only those.")
     spread = axes.named(across) if across else None
     width = len(np.unique(spread.values)) if spread else len(names)
     height = -(-table.row_count * len(names) // max(width, 1))

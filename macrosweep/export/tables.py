@@ -47,11 +47,15 @@ class Table:
         self.results, self.solved = Results(ds), solved
         self.keys = list(self.results.axes)
         layout = self.results.layout
-        wanted = [columns] if isinstance(columns, str) else list(columns) or _plain_arrays(layout)
-        found = [column for text in wanted for column in self._expand(text) if column.source not in self.keys]
+        flagged = [name for name, spec in layout.arrays.items() if spec.flags and not spec.dims]
+        wanted = list(columns) or _plain_arrays(layout) + flagged
+        # Arrays of codes, such as `solved_by`, which are written as their words.
+        self.words = [name for name in flagged if name in wanted and name != "status"]
+        numbers = [text for text in wanted if text not in (*flagged, *self.keys, "status", "reason")]
+        found = [column for text in numbers for column in self._expand(text)]
         self.columns = list({(column.name, column.source): column for column in found}.values())
         seen: set[str] = set()
-        for name in (*self.keys, "status", *(column.name for column in self.columns), "reason"):
+        for name in (*self.keys, "status", *self.words, *(column.name for column in self.columns), "reason"):
             if name in seen:
                 raise InputError(f"Two columns are called {name!r}.")
             seen.add(name)
@@ -68,7 +72,8 @@ class Table:
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """The rows in order, in parts of bounded size."""
-        stored = {column.source.elements[0].array for column in self.columns if _is_stored(column)}  # type: ignore[union-attr]
+        sources = [column.source for column in self.columns]
+        stored = {name for source in sources if isinstance(source, Reference) for name in source.arrays}
         width = len(self.columns) + sum(math.prod(self.results.layout.shape(name)) for name in stored)
         for slab in slabs(self.results.ds, CELLS_PER_SLAB // (width + len(self.keys) + 10)):
             part = Results(slab)
@@ -80,7 +85,8 @@ class Table:
                 for column in self.columns
             }
             reasons = {"reason": read_reasons(part)} if "reason" in slab else {}
-            frame = pd.DataFrame(_point_columns(part) | values | reasons)
+            words = {name: _words(part, name) for name in self.words}
+            frame = pd.DataFrame(_point_columns(part) | words | values | reasons)
             yield frame[part.solved.ravel()] if self.solved else frame
 
     def frame(self) -> pd.DataFrame:
@@ -89,8 +95,6 @@ class Table:
     def _expand(self, text: str) -> list[Column]:
         name, _, body = (piece.strip() for piece in text.rpartition(":"))
         layout = self.results.layout
-        if body in ("status", "reason") and not name:
-            return []
         references = _matching(body, layout) if _PATTERN.fullmatch(body) else None
         if references is None:
             node = parse_quantity(body, layout, self.results.axes)
@@ -109,7 +113,7 @@ class LongTable(Table):
     """One row for each number of one array, with a column for each of the array's own dimensions."""
 
     def __init__(self, ds: Dataset, array: str, *, solved: bool = False) -> None:
-        self.results, self.solved, self.array = Results(ds), solved, array
+        self.results, self.solved, self.array, self.words = Results(ds), solved, array, []
         layout = self.results.layout
         numeric = [name for name, spec in layout.arrays.items() if spec.dtype == "float64"]
         if array not in numeric:
@@ -153,8 +157,9 @@ def read_reasons(part: Results) -> Array:
     return np.where(part.status.ravel() > Status.OK, reasons, "")
 
 
-def _is_stored(column: Column) -> bool:
-    return isinstance(column.source, Reference)
+def _words(part: Results, name: str) -> Array:
+    codes = np.nan_to_num(part.ds[name].values).astype(int).ravel()
+    return np.array(part.layout.arrays[name].flags, dtype=object)[codes]
 
 
 def _point_columns(part: Results) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from macrosweep.sweeps.claims import check_claim, claim_details
 from macrosweep.sweeps.expressions import parse_claim, parse_quantity
 from macrosweep.sweeps.references import labels_of
 from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.sensitivity import VarianceShares, is_constant, variance_shares
+from macrosweep.sweeps.sensitivity import NEARLY_CONSTANT, VarianceShares, is_constant, variance_shares
 from macrosweep.sweeps.sensitivity_local import local_elasticities
 
 DEFAULT_STATISTICS = 4
@@ -124,7 +124,7 @@ def _main_statistics(results: Results, claimed: list[str]) -> Iterator[str]:
     for text in dict.fromkeys(
         claimed + [text for text in usual if text.split(".")[0] in results.layout.arrays]
     ):
-        if wanted and not is_constant(results.quantity(text).values):
+        if wanted and not is_constant(results.quantity(text).values, NEARLY_CONSTANT):
             wanted -= 1
             yield text
 

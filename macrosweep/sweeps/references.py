@@ -115,6 +115,11 @@ def _element(name: str, labels: list[str], layout: Layout) -> Element:
         raise InputError(f"there is no array {name[:100]!r}. {_missing_array_hint(name, layout)}")
     if spec.dtype != "float64":
         raise InputError(f"{name} does not hold numbers.")
+    if 0 in layout.shape(name):
+        raise InputError(f"{name} is empty for this model.")
+    if len(spec.dims) == 1 and ".".join(labels) in labels_of(layout, spec.dims[0]):
+        # A calibration's targets are labelled with references, dots and all.
+        labels = [".".join(labels)]
     if len(labels) != len(spec.dims):
         example = ".".join([name, *(labels_of(layout, dim)[0] for dim in spec.dims)])
         wanted = f"a label for {' and then for '.join(spec.dims)}" if spec.dims else "no labels"

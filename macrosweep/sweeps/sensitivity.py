@@ -6,7 +6,7 @@ E[Var(y | all other axes)] / Var(y), which adds every interaction that it takes 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ from macrosweep.sweeps.sensitivity_sampled import (
 
 MIN_SAMPLES = 8
 MAX_UNEXPLAINED = 0.25
+# A calibration's target still moves a little, within the tolerance of the fit.
+NEARLY_CONSTANT = 1e-4
 
 
 class Share(NamedTuple):
@@ -79,7 +81,13 @@ def variance_shares(values: Array, axes: Axes) -> VarianceShares:
         return VarianceShares(caveat="No solved point has a value.")
     if is_constant(values):
         return VarianceShares(caveat="It is the same at every solved point.")
-    return _sampled(values, axes) if axes.is_sampled else _exact(values, axes)
+    found = _sampled(values, axes) if axes.is_sampled else _exact(values, axes)
+    if found.shares and is_constant(values, NEARLY_CONSTANT):
+        noise = (
+            f"It moves by under {NEARLY_CONSTANT:.2%} of its size, so the shares may be of numerical error."
+        )
+        return replace(found, caveat=f"{found.caveat} {noise}".strip())
+    return found
 
 
 def complete_subgrid(known: Array) -> list[Array]:
@@ -102,10 +110,10 @@ def complete_subgrid(known: Array) -> list[Array]:
     return kept
 
 
-def is_constant(values: Array) -> bool:
-    """Whether the known values, if there are any, differ by no more than rounding."""
+def is_constant(values: Array, tolerance: float = TIE) -> bool:
+    """Whether the known values, if there are any, agree to a relative tolerance."""
     known = values[~np.isnan(values)]
-    return not known.size or bool(np.ptp(known) <= TIE * np.abs(known).max())
+    return not known.size or bool(np.ptp(known) <= tolerance * np.abs(known).max())
 
 
 def _ranked(names: list[str], columns: Array) -> list[Share]:
@@ -118,10 +126,14 @@ def _gaps(values: Array) -> str:
 
 
 def _left_out(grid: list[Axis], kept: list[Array]) -> list[str]:
-    dropped = [
-        (axis.name, np.delete(axis.values, keep).tolist()) for axis, keep in zip(grid, kept, strict=True)
-    ]
-    return [f"{name} = {format_list([*map(format_value, values)])}" for name, values in dropped if values]
+    phrases = []
+    for axis, keep in zip(grid, kept, strict=True):
+        dropped, rest = np.delete(axis.values, keep).tolist(), axis.values[keep]
+        if axis.is_numeric and len(dropped) > 3 and not ((min(dropped) < rest) & (rest < max(dropped))).any():
+            phrases.append(f"{axis.name} = {format_value(min(dropped))} to {format_value(max(dropped))}")
+        elif dropped:
+            phrases.append(f"{axis.name} = {format_list([*map(format_value, dropped)])}")
+    return phrases
 
 
 def _blank_single_values(columns: Array, shape: tuple[int, ...]) -> None:

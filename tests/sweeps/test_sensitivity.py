@@ -92,6 +92,11 @@ def test_unsolved_points_shrink_the_grid_and_say_so():
         np.testing.assert_allclose(ds.sweep.sensitivity(Y), 0.5)
 
 
+def test_shares_of_what_hardly_moves_carry_a_warning():
+    with pytest.warns(UserWarning, match="numerical error"):
+        known_sweep({"a": [1.0, 2.0]}, y=lambda p: 1 + 1e-7 * p.a).sweep.sensitivity(Y)
+
+
 def test_an_axis_left_with_one_value_has_no_share():
     ds = known_sweep(
         {"a": [1.0, 2.0], "b": [1.0, 2.0]}, y=lambda p: p.a + p.b, status=failing(lambda p: p.a == 2)
