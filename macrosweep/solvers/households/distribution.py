@@ -12,7 +12,7 @@ from macrosweep.solvers.parameters import Array
 # Inverse iteration this close to the unit root needs no normalising row, and keeps every mass positive.
 _SHIFT = 1e-13
 # The direct solve's factors fill the band of moves, at about 12 bytes an entry.
-_MAX_BAND, _MAX_FILL = 400, 25_000_000
+_MAX_FILL = 20_000_000
 _KRYLOV_STEPS, _KRYLOV_RESTARTS, _KRYLOV_RESIDUAL = 1000, 3, 1e-12
 
 
@@ -47,15 +47,14 @@ class Distribution:
 def stationary_distribution(saving: Saving, grid: Array) -> Distribution:
     """Split each household between the two nodes around its choice, so that mean assets are kept.
 
-    Short moves mix slowly but keep the matrix in a narrow band, so they get a direct solve. Long moves
-    fill the band but mix fast, so they get an iterative one.
+    The solve is direct wherever that fits in memory, because iterating stalls as beta (1 + r) nears 1.
     """
     transition = saving.problem.transition
     saved = saving.saved(grid).T
     below = np.clip(np.searchsorted(grid, saved, side="right") - 1, 0, len(grid) - 2)
     up = (saved - grid[below]) / (grid[below + 1] - grid[below])
     band = len(transition) * (np.ptp(below, axis=1).mean() + 2)
-    solve = _solve_directly if band <= min(_MAX_BAND, _MAX_FILL / below.size) else _solve_iteratively
+    solve = _solve_directly if band * below.size <= _MAX_FILL else _solve_iteratively
     return Distribution(grid, solve(below, up, transition).reshape(below.shape).T)
 
 

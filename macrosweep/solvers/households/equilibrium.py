@@ -84,9 +84,8 @@ def solve_equilibrium(economy: Economy, tolerance: float, bins: int) -> Equilibr
 
 
 def asset_grid(economy: Economy, top: float, count: int) -> Array:
-    """Nodes from the borrowing limit to `top`, evenly spaced in logs beyond a quarter of mean earnings."""
-    wage = economy.model.aggregates(economy.p, economy.representative_capital)["w"]
-    pivot, bottom = wage * economy.p.labor / 4, 0.0 - economy.p.borrowing_limit
+    """Nodes from the borrowing limit to `top`, evenly spaced in logs beyond a fifth of the capital stock."""
+    pivot, bottom = economy.representative_capital / 5, 0.0 - economy.p.borrowing_limit
     return bottom + pivot * np.expm1(np.linspace(0, np.log1p((top - bottom) / pivot), count))
 
 

@@ -159,7 +159,7 @@ def _iterate(
     for step in range(max_iterations):
         previous = consumption
         consumption = _euler(previous, grid, grid, income, transition, rate, beta, gamma)
-        if step % 8 == 7:
+        if step % 8 == 7 or step == max_iterations - 1:
             change = np.abs(consumption / previous - 1).max()
             if not change > tolerance:
                 break

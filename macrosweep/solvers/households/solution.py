@@ -116,6 +116,6 @@ def _inaccuracy(equilibrium: Equilibrium, tolerance: float) -> str | None:
     if not equilibrium.distribution_error <= DISTRIBUTION_TOLERANCE:
         return (
             f"the distribution of wealth still moves by {equilibrium.distribution_error:.1e} on the finest "
-            f"grid, above the tolerance of {DISTRIBUTION_TOLERANCE:g}; very small income risk does this"
+            f"grid, above the tolerance of {DISTRIBUTION_TOLERANCE:g}"
         )
     return None

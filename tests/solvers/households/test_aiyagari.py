@@ -100,8 +100,8 @@ def test_gini_of_two_classes():
 def test_both_ways_to_the_distribution_agree(default, monkeypatch):
     saving, grid = default[1].equilibrium.saving, default[1].distribution.grid[::2]
     found = []
-    for band in (0, np.inf):
-        monkeypatch.setattr(distribution, "_MAX_BAND", band)
+    for fill in (0, np.inf):
+        monkeypatch.setattr(distribution, "_MAX_FILL", fill)
         found.append(stationary_distribution(saving, grid).mass)
 
     assert_allclose(*found, atol=1e-10)
