@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from benchmarks.peers import ONE_THREAD
+
 FOLDER = Path(__file__).parent
 
 
@@ -23,8 +25,7 @@ def available() -> dict[str, str]:
 def run(name: str) -> bool:
     """A process each, so that no benchmark inherits another's imports, caches or thread limits."""
     program = f"from benchmarks.{name} import main; raise SystemExit(main())"
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-    finished = subprocess.run([sys.executable, "-c", program], cwd=FOLDER.parent, env=os.environ | threads)
+    finished = subprocess.run([sys.executable, "-c", program], cwd=FOLDER.parent, env=os.environ | ONE_THREAD)
     return finished.returncode == 0
 
 

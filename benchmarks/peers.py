@@ -1,6 +1,7 @@
 """Peers run in environments of their own, because their requirements clash with ours."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,8 @@ from typing import Any
 
 PEERS = Path(__file__).parent / ".peers"
 SCRIPTS = Path(__file__).parent / "peer_scripts"
+# Comparisons are on one core, and idle threads that spin can slow a peer several times over.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
 def peer_python(name: str, *requirements: str) -> Path:
@@ -33,7 +36,10 @@ def run_peer(python: Path, script: str, task: dict[str, Any]) -> dict[str, Any]:
         question, answer = Path(folder, "task.json"), Path(folder, "answer.json")
         question.write_text(json.dumps(task, default=lambda array: array.tolist()))
         finished = subprocess.run(
-            [python, SCRIPTS / script, question, answer], capture_output=True, text=True
+            [python, SCRIPTS / script, question, answer],
+            env=os.environ | ONE_THREAD,
+            capture_output=True,
+            text=True,
         )
         if finished.returncode:
             sys.exit(f"{script} failed:\n{finished.stderr[-4000:]}")
