@@ -6,18 +6,26 @@ from typing import Any
 import numpy as np
 
 from macrosweep.errors import InputError, suggest
+from macrosweep.solvers.model import BaseModel
 from macrosweep.solvers.parameters import Array, Parameter
 from macrosweep.sweeps.space import CASE, Dimension, as_column, label
 from macrosweep.sweeps.space_axes import axis_as_json, axis_column, parse_axis, spread
 from macrosweep.sweeps.spec_tables import OneAtATimeDesign, Range, SampledDesign, parse_table
-from macrosweep.sweeps.spec_values import MAX_AXIS_LENGTH, canonical, listed, respelled
+from macrosweep.sweeps.spec_values import (
+    MAX_AXIS_LENGTH,
+    canonical,
+    declarations,
+    listed,
+    require_known,
+    respelled,
+)
 from macrosweep.sweeps.text import shown, spelled
 
 KINDS = ("sobol", "latin_hypercube", "one_at_a_time")
 
 
 def build_design(
-    given: Any, known: Mapping[str, Parameter], baseline: Mapping[str, Any]
+    given: Any, model: BaseModel, baseline: Mapping[str, Any]
 ) -> tuple[Dimension, dict[str, Any]]:
     """The `case` dimension of a [design] table, and the table with its defaults filled in."""
     table = respelled(given, ("kind", "ranges", "values"), "design")
@@ -26,6 +34,9 @@ def build_design(
     table["kind"] = kind = spelled(str(table["kind"]), KINDS)
     if kind not in KINDS:
         raise InputError(f"design.kind cannot be {shown(kind)}. {suggest(kind, KINDS)}")
+    known = declarations(model)
+    key = "values" if kind == "one_at_a_time" else "ranges"
+    require_known(respelled(table.get(key, {}), known, f"design.{key}"), model, f"design.{key}.")
     if kind == "one_at_a_time":
         return _one_at_a_time(parse_table(OneAtATimeDesign, table, "design"), known, baseline)
     return _sampled(parse_table(SampledDesign, table, "design"), known)
@@ -33,14 +44,11 @@ def build_design(
 
 def _sampled(design: SampledDesign, known: Mapping[str, Parameter]) -> tuple[Dimension, dict[str, Any]]:
     ranges = {
-        name: _parse_range(span, known.get(name), f"design.ranges.{name}")
+        name: _parse_range(span, known[name], f"design.ranges.{name}")
         for name, span in respelled(design.ranges, known, "design.ranges").items()
     }
     if not ranges:
         raise InputError("design.ranges is empty: give each parameter a range, as in benefit = [0.9, 0.95].")
-    if len(ranges) > len(known):
-        unknown = next(name for name in ranges if name not in known)
-        raise InputError(f"design.ranges has no parameter {shown(unknown)}. {suggest(unknown, known)}")
     described: dict[str, Any] = {"kind": design.kind, "samples": design.samples, "seed": design.seed}
     if design.kind == "sobol":
         described["indices"] = design.indices is not False
@@ -58,7 +66,7 @@ def _sampled(design: SampledDesign, known: Mapping[str, Parameter]) -> tuple[Dim
     return Dimension(CASE, np.arange(len(shares)), columns), described
 
 
-def _parse_range(given: Any, parameter: Parameter | None, place: str) -> Range:
+def _parse_range(given: Any, parameter: Parameter, place: str) -> Range:
     if isinstance(given, list) and len(given) == 2:
         given = {"start": given[0], "stop": given[1]}
     if not isinstance(given, dict):
@@ -66,10 +74,10 @@ def _parse_range(given: Any, parameter: Parameter | None, place: str) -> Range:
     span = parse_table(Range, given, place)
     if span.start >= span.stop:
         raise InputError(f"{place} must run from a lower value to a higher one.")
-    if parameter and parameter.kind != "number":
+    if parameter.kind != "number":
         raise InputError(f"{place}: only continuous parameters can be sampled. Put this one in [grid].")
     # The ends themselves are never drawn, so they may lie on an open bound.
-    if parameter and not parameter.contains(np.nextafter([span.start, span.stop], [np.inf, -np.inf])).all():
+    if not parameter.contains(np.nextafter([span.start, span.stop], [np.inf, -np.inf])).all():
         raise InputError(f"{place} must lie within {parameter.bounds}, not [{span.start:g}, {span.stop:g}].")
     return span
 
@@ -108,14 +116,13 @@ def _one_at_a_time(
     axes, centre = {}, {}
     changes: list[tuple[str, Any]] = []
     for name, values in given.items():
-        place, parameter = f"design.values.{name}", known.get(name)
+        place, parameter = f"design.values.{name}", known[name]
         axes[name] = parse_axis(values, parameter, place)
         column = axis_column(axes[name], parameter, place).tolist()
-        # An unknown name is reported later, in the same words as everywhere else.
-        centre[name] = canonical(own_baseline.get(name, baseline.get(name)), parameter) if parameter else 0.0
+        centre[name] = canonical(own_baseline.get(name, baseline.get(name)), parameter)
         if centre[name] is None:
             raise InputError(f"{place} has no baseline, since {name} has no default: set it in [parameters].")
-        if parameter and (problem := parameter.problem(centre[name])):
+        if problem := parameter.problem(centre[name]):
             raise InputError(f"The baseline of {place} {problem.rstrip('.')}.")
         changes += [(name, value) for value in column if label(value) != label(centre[name])]
         if len(changes) >= MAX_AXIS_LENGTH:

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from macrosweep.errors import InputError
+from macrosweep.solvers.model import BaseModel
 from macrosweep.solvers.parameters import Parameter
 from macrosweep.sweeps.space import CASE, Dimension, as_column
-from macrosweep.sweeps.spec_values import canonical, listed, respelled
+from macrosweep.sweeps.spec_values import canonical, declarations, listed, require_known, respelled
 from macrosweep.sweeps.text import folded, shown, spelled
 from macrosweep.sweeps.text_csv import MAX_ROWS, NOTE_COLUMNS, Sheet, read_sheet
 
@@ -32,10 +33,9 @@ class Cases(NamedTuple):
     origin: str
 
 
-def build_cases(
-    given: Any, base_dir: Path, known: Mapping[str, Parameter], baseline: Mapping[str, Any]
-) -> Cases:
+def build_cases(given: Any, base_dir: Path, model: BaseModel, baseline: Mapping[str, Any]) -> Cases:
     """A value that a case leaves out comes from `baseline`."""
+    known = declarations(model)
     if isinstance(given, str):
         path = base_dir / given
         origin, cases = f"{path}, column ", _from_sheet(read_sheet(path, "cases file", [CASE, *known]), known)
@@ -51,11 +51,10 @@ def build_cases(
         )
     labels = _distinct_names(cases)
     names = dict.fromkeys(name for case in cases for name in case.values)
-    # One unknown name is enough for the message that follows, and a file could hold very many.
-    unknown = [name for name in names if name not in known][:1]
-    columns = {name: as_column([0.0] * len(cases)) for name in unknown}
-    for name in (name for name in names if name in known):
-        columns[name] = as_column([_value(case, known[name], baseline) for case in cases])
+    require_known(names, model, origin)
+    if not names:
+        raise InputError("cases: no case sets any parameter.")
+    columns = {name: as_column([_value(case, known[name], baseline) for case in cases]) for name in names}
     rows = zip(labels, *(column.tolist() for column in columns.values()), strict=True)
     described = {name: listed(dict(zip(columns, values, strict=True))) for name, *values in rows}
     return Cases(Dimension(CASE, as_column(labels), columns), described, origin)

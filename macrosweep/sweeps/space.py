@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from macrosweep.schema import Coordinate
-from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.parameters import Array, Parameter
 
 CASE = "case"
 
@@ -30,7 +30,7 @@ class Space:
     """With no dimensions there is one point. `design` is the spec's [design] table, if it has one."""
 
     dimensions: tuple[Dimension, ...] = ()
-    meanings: dict[str, str] = field(default_factory=dict)
+    declared: dict[str, Parameter] = field(default_factory=dict)
     design: dict[str, Any] | None = None
 
     @property
@@ -63,7 +63,9 @@ class Space:
                 coords[CASE] = Coordinate("case", _labels(dimension.values))
             for name, column in dimension.columns.items():
                 along = CASE if dimension.name == CASE else None
-                coords[name] = Coordinate(self.meanings.get(name, name), _labels(column), dim=along)
+                parameter, labels = self.declared[name], _labels(column)
+                units = parameter.units if type(labels[0]) in (float, int) else None
+                coords[name] = Coordinate(parameter.meaning, labels, units, along)
         return coords
 
     def axis_values(self, dim: str) -> tuple[Any, ...]:

@@ -16,7 +16,7 @@ DIGITS = 12
 Axis = GeneratedAxis | tuple[Any, ...]
 
 
-def parse_axis(given: Any, parameter: Parameter | None, place: str) -> Axis:
+def parse_axis(given: Any, parameter: Parameter, place: str) -> Axis:
     """Check an axis's form without generating it, so that a huge grid is refused at once."""
     if isinstance(given, dict):
         return parse_table(GeneratedAxis, given, place)
@@ -33,7 +33,7 @@ def parse_axis(given: Any, parameter: Parameter | None, place: str) -> Axis:
     return canonical_values(given, parameter)
 
 
-def canonical_values(values: list[Any], parameter: Parameter | None) -> tuple[Any, ...]:
+def canonical_values(values: list[Any], parameter: Parameter) -> tuple[Any, ...]:
     return tuple(canonical(value, parameter) for value in values)
 
 
@@ -45,7 +45,7 @@ def axis_as_json(axis: Axis) -> Any:
     return axis.model_dump() if isinstance(axis, GeneratedAxis) else listed(axis)
 
 
-def axis_column(axis: Axis, parameter: Parameter | None, place: str) -> Array:
+def axis_column(axis: Axis, parameter: Parameter, place: str) -> Array:
     """The axis's values, all different."""
     values = _generated(axis, parameter, place) if isinstance(axis, GeneratedAxis) else axis
     seen = set()
@@ -58,13 +58,13 @@ def axis_column(axis: Axis, parameter: Parameter | None, place: str) -> Array:
     return as_column(values)
 
 
-def _generated(axis: GeneratedAxis, parameter: Parameter | None, place: str) -> tuple[Any, ...]:
+def _generated(axis: GeneratedAxis, parameter: Parameter, place: str) -> tuple[Any, ...]:
     if axis.num > MAX_AXIS_LENGTH:
         raise InputError(f"{place}.num is {axis.num:,}, over the limit of {MAX_AXIS_LENGTH:,} for one axis.")
     if axis.num == 1 and axis.start != axis.stop:
         raise InputError(f"{place}.num is 1, which cannot span start to stop. Raise it, or list one value.")
     values = spread(axis, np.linspace(0, 1, axis.num)).tolist()
-    return canonical_values(values, parameter) if parameter and parameter.kind == "integer" else tuple(values)
+    return canonical_values(values, parameter) if parameter.kind == "integer" else tuple(values)
 
 
 def spread(span: Range, shares: Array) -> Array:

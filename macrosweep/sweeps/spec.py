@@ -15,7 +15,6 @@ from typing import Any
 
 from macrosweep.errors import InputError, suggest
 from macrosweep.solvers.model import BaseModel
-from macrosweep.solvers.parameters import Parameter
 from macrosweep.solvers.settings import OutputSettings, Settings, SimulationSettings, SolverSettings
 from macrosweep.sweeps.calibration_targets import parse_calibrate
 from macrosweep.sweeps.designs import build_design
@@ -25,7 +24,7 @@ from macrosweep.sweeps.space import Dimension, Space
 from macrosweep.sweeps.space_axes import axis_as_json, axis_column, axis_length, parse_axis
 from macrosweep.sweeps.spec_tables import CalibrateSettings, ClusterSettings, parse_table
 from macrosweep.sweeps.spec_validation import validate_spec
-from macrosweep.sweeps.spec_values import canonical, declarations, json_safe, listed, respelled
+from macrosweep.sweeps.spec_values import canonical, declarations, json_safe, listed, require_known, respelled
 from macrosweep.sweeps.text import shown
 from macrosweep.sweeps.text_toml import read_toml
 from macrosweep.sweeps.user_model import ModelText, model_from_text, read_model, require_one_file
@@ -37,6 +36,8 @@ KEYS = (
     *("calibrate", "solver", "simulation", "output", "checks", "cluster"),
 )
 
+# Messages quote what the user wrote, which may be a megabyte long.
+_MESSAGE_END = 600
 _SETTINGS_TABLES = {"solver": SolverSettings, "simulation": SimulationSettings, "output": OutputSettings}
 _FOLDER_NAME = re.compile(r"\w(?:[\w .+-]{0,58}[\w+-])?")
 _RESERVED_ON_WINDOWS = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
@@ -99,15 +100,19 @@ def load_spec(source: str | os.PathLike[str] | Mapping[str, Any] | Spec) -> Spec
     if isinstance(source, Spec):
         return source
     if isinstance(source, Mapping):
-        return _build(dict(source), Path(), None)
-    if not isinstance(source, str | os.PathLike):
+        table, base_dir, stem, prefix = dict(source), Path(), None, ""
+    elif isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source))
+        table, base_dir, stem, prefix = read_toml(path, "spec"), path.parent, path.stem, f"{path}: "
+    else:
         raise InputError(f"A spec is a TOML file's path or a dict, not {shown(source)}.")
-    path = Path(os.path.expanduser(source))
-    table = read_toml(path, "spec")
     try:
-        return _build(table, path.parent, path.stem)
+        return _build(table, base_dir, stem)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+        message = str(error)
+        if len(message) > 2 * _MESSAGE_END:
+            message = f"{message[:_MESSAGE_END]} ... {message[-_MESSAGE_END:]}"
+        raise InputError(prefix + message) from error.__cause__
 
 
 def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
@@ -131,7 +136,7 @@ def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
         **{key: parse_table(kind, table.get(key, {}), key) for key, kind in _SETTINGS_TABLES.items()}  # type: ignore[arg-type]
     )
     baseline = {name: each.default for name, each in known.items()} | {"method": settings.solver.method}
-    space, varying_tables, places = _space(table, base_dir, known, baseline | parameters)
+    space, varying_tables, places = _space(table, base_dir, model, baseline | parameters)
     has_baseline = "cases" in table or (space.design or {}).get("kind") == "one_at_a_time"
     for name, place in places.items():
         is_fixed = name in parameters or (name == "method" and name in settings.solver.model_fields_set)
@@ -166,27 +171,29 @@ def _model_text(model: Any, source: Any, base_dir: Path) -> ModelText:
 
 
 def _space(
-    table: dict[str, Any], base_dir: Path, known: Mapping[str, Parameter], baseline: Mapping[str, Any]
+    table: dict[str, Any], base_dir: Path, model: BaseModel, baseline: Mapping[str, Any]
 ) -> tuple[Space, dict[str, Any], dict[str, str]]:
     """The space, its tables as JSON, and how messages call each varying name."""
+    known = declarations(model)
     dimensions: list[Dimension] = []
     tables: dict[str, Any] = {}
     origin = ""
     if "cases" in table and "design" in table:
         raise InputError("cases and [design] would both make the `case` dimension: keep one.")
     if "cases" in table:
-        dimension, tables["cases"], origin = build_cases(table["cases"], base_dir, known, baseline)
+        dimension, tables["cases"], origin = build_cases(table["cases"], base_dir, model, baseline)
         dimensions.append(dimension)
     elif "design" in table:
-        dimension, tables["design"] = build_design(table["design"], known, baseline)
+        dimension, tables["design"] = build_design(table["design"], model, baseline)
         origin = "design.ranges." if "ranges" in tables["design"] else "design.values."
         dimensions.append(dimension)
     places = {name: origin + name for dimension in dimensions for name in dimension.columns}
 
     grid = respelled(table.get("grid", {}), known, "grid")
+    require_known(grid, model, "grid.")
     if len(grid) > MAX_DIMENSIONS:
         raise InputError(f"grid has {len(grid)} axes, over the limit of {MAX_DIMENSIONS}.")
-    axes = {name: parse_axis(given, known.get(name), f"grid.{name[:60]}") for name, given in grid.items()}
+    axes = {name: parse_axis(given, known[name], f"grid.{name}") for name, given in grid.items()}
     lengths = [len(each.values) for each in dimensions] + [axis_length(axis) for axis in axes.values()]
     if math.prod(lengths) > MAX_POINTS:
         shape = " x ".join(f"{length:,}" if length < 10**12 else f"{length:.0e}" for length in lengths)
@@ -194,12 +201,15 @@ def _space(
     for name, axis in axes.items():
         if name in places:
             raise InputError(f"{name} is given twice, as {places[name]} and as grid.{name}: remove one.")
-        places[name] = f"grid.{name[:60]}"
-        column = axis_column(axis, known.get(name), places[name])
+        places[name] = f"grid.{name}"
+        column = axis_column(axis, known[name], places[name])
         dimensions.append(Dimension(name, column, {name: column}))
     tables["grid"] = {name: axis_as_json(axis) for name, axis in axes.items()}
-    meanings = {name: known[name].meaning for name in places if name in known}
-    return Space(tuple(dimensions), meanings, tables.get("design")), tables, places
+    return (
+        Space(tuple(dimensions), {name: known[name] for name in places}, tables.get("design")),
+        tables,
+        places,
+    )
 
 
 def _folder_name(given: Any, fallback: str) -> str:

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from macrosweep.errors import InputError
-from macrosweep.solvers.inputs import METHOD
+from macrosweep.solvers.inputs import METHOD, check_inputs
 from macrosweep.solvers.model import BaseModel
 from macrosweep.solvers.parameters import Parameter
+from macrosweep.solvers.settings import Settings
 from macrosweep.sweeps.text import folded, shown, spelled
 
 MAX_AXIS_LENGTH = 1_000_000
 
 _MAX_DEPTH = 8
+_LARGEST = 1e308
 # As spreadsheets write them in English, German, French, Spanish, Italian and Dutch.
 _TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero", "vero", "waar"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "falsch", "faux", "falso", "onwaar"), False)
@@ -31,7 +33,7 @@ def json_safe(value: Any, place: str, depth: int = 0) -> Any:
     if isinstance(value, str | os.PathLike):
         return str(value).strip()
     if isinstance(value, Real):
-        if not (-1e308 < value < 1e308):  # type: ignore[operator]
+        if not (-_LARGEST < value < _LARGEST):  # type: ignore[operator]
             kind = "NaN" if value != value else "infinite or too large"
             raise InputError(f"{place} is {kind}: every number must be finite.")
         return int(value) if isinstance(value, Integral) else float(value)
@@ -75,12 +77,22 @@ def declarations(model: BaseModel) -> dict[str, Parameter]:
     return {parameter.name: parameter for parameter in (*model.parameters, METHOD)}
 
 
+def require_known(names: Iterable[str], model: BaseModel, prefix: str) -> None:
+    """Refuse an unknown parameter before any work is spent on its values."""
+    known = declarations(model)
+    for name in names:
+        if name not in known:
+            check_inputs(model, {name: 0.0}, {}, Settings(), {name: prefix + name})
+
+
 def canonical(value: Any, parameter: Parameter | None) -> Any:
     """One form for equal values: 1 and 1.0, "Hosios" and "hosios". What is wrong is left as it is."""
     if isinstance(value, list | tuple):
         return tuple(canonical(item, None) for item in value)
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         return value
+    if isinstance(value, int) and abs(value) > _LARGEST:
+        return math.inf
     choices = parameter.choices if parameter else ()
     is_switch = any(isinstance(choice, bool) for choice in choices)
     if isinstance(value, str):

@@ -15,10 +15,11 @@ from macrosweep.sweeps.text import MEGABYTE, Document, folded, read_document, sh
 
 MAX_BYTES = 10 * MEGABYTE
 MAX_ROWS = 100_000
+MAX_COLUMNS = 1000
 NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "source")
 
 _DELIMITERS = ",;\t|"
-_ROWS_BEFORE_HEADER = 30
+_ROWS_BEFORE_HEADER, _CHARACTERS_BEFORE_HEADER = 30, 20_000
 # A last line of our own, which a quote that is left open would swallow along with the rows before it.
 _END = "#\0"
 _NUMBER = re.compile(r"([+-]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[eE][+-]?\d{1,4})?)\s*(%?)", re.ASCII)
@@ -87,10 +88,11 @@ def read_sheet(path: Path, what: str, known_columns: Collection[str]) -> Sheet:
     """Read the table whose header is the row, near the top, that names most of `known_columns`."""
     document = read_document(path, what, MAX_BYTES)
     known = {folded(name) for name in known_columns}
+    top = document._replace(text=document.text[:_CHARACTERS_BEFORE_HEADER])
     candidates = [
         (sum(folded(cell) in known for cell in row.cells), sum(map(bool, row.cells)), -row.line, delimiter)
         for delimiter in _DELIMITERS
-        for row in islice(_rows(document, delimiter, strict=False), _ROWS_BEFORE_HEADER)
+        for row in islice(_rows(top, delimiter, strict=False), _ROWS_BEFORE_HEADER)
     ]
     if not candidates:
         raise InputError(f"The {what} {path} is empty.")
@@ -106,6 +108,8 @@ def read_sheet(path: Path, what: str, known_columns: Collection[str]) -> Sheet:
     )
     if len(rows) > MAX_ROWS:
         raise InputError(f"The {what} {path} is over the limit of {MAX_ROWS:,} rows.")
+    if sum(map(bool, header.cells)) > MAX_COLUMNS:
+        raise InputError(f"The {what} {path} is over the limit of {MAX_COLUMNS:,} columns.")
     # Files that were joined repeat their header.
     rows = [row for row in rows if row.cells != header.cells]
     if not rows:

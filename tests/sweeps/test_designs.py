@@ -85,6 +85,11 @@ def sobol(**ranges):
         ({"design": sobol(depreciation=[0, 1]), "parameters": {"depreciation": 1}}, "given twice"),
         ({"design": sobol(depreciation=[0, 1]), "cases": {"a": {}}}, "keep one"),
         ({"design": {"kind": "one_at_a_time", "values": {"investment_floor": [0.9]}}}, "has no baseline"),
+        ({"cases": {"a": {}, "b": {}}}, "no case sets"),
+        (
+            {"design": {"kind": "one_at_a_time", "values": {"sigma": [1]}}},
+            "design.values.sigma.*three things",
+        ),
         ({"cases": {}}, "cases must be"),
     ],
 )

@@ -124,6 +124,7 @@ def test_one_column_with_decimal_commas(cases_from):
         ("case,benefit\n,0.9\n", "line 2: a case needs a name"),
         ("case,vacancy_cost\na,0.3\nb,\n", "line 3: vacancy_cost is left out"),
         ("case,benefit\n", "no rows"),
+        ("case,shock_values\na,[" + "9" * 400 + "]\n", "line 2: shock_values must be a list of finite"),
         ("case,benefit,ces_sigma\na,0,9,\nb,1,2\n", "line 2 has 4 cells"),
         ('case,benefit,note\na,0.9,"open\nb,0.8,\n', "line 2.*quote left open"),
         ("case,benefit\na,0.4\nb,0.5\nTotal,0.9\n", "line 4: 'Total' looks like a row of totals"),
