@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -46,16 +47,22 @@ def print_table(
     """Print rows of text and numbers. Columns with numbers align right, and nothing is cut short."""
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, name in enumerate(header):
+    cells = [[_cell(cell, digits, console) for cell in row] for row in (header, *rows)]
+    longest_words = [
+        max((cell_len(word) for cell in column for word in cell.plain.split()), default=0)
+        for column in zip(*cells, strict=True)
+    ]
+    for index, heading in enumerate(cells[0]):
         numeric = any(_is_number(row[index]) for row in rows)
-        heading = _cell(name, digits, console)
-        table.add_column(heading, justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
-    for row in rows:
-        table.add_row(*(_cell(cell, digits, console) for cell in row))
+        one_word = all(" " not in row[index].plain for row in cells)
+        justify: JustifyMethod = "right" if numeric else "left"
+        table.add_column(heading, justify=justify, no_wrap=one_word, overflow="fold")
+    for row in cells[1:]:
+        table.add_row(*row)
     if title:
         say(title, style="bold", console=console)
     roomy = console.options.update(width=_UNLIMITED_WIDTH)
-    if console.is_terminal and console.measure(table, options=roomy).minimum <= console.width:
+    if console.is_terminal and sum(longest_words) + 2 * len(header) <= console.width:
         console.print(table)
         return
     # A pipe has no width, and a terminal that is too narrow had better wrap lines than drop digits.

@@ -100,6 +100,8 @@ def _print(model_name: str, layout: "Layout", point: dict[str, Any]) -> None:
             for label, row in zip(labels[0], values.reshape(len(values), -1).tolist(), strict=True)
             if not all(map(math.isnan, row))
         ]
+        if not rows:
+            continue
         say()
         title = (
             spec.long_name
