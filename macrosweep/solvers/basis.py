@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -38,26 +38,33 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Chebyshev:
-    """Polynomials through `size` Gauss nodes, continued as straight lines outside the bounds."""
+    """Polynomials in the state or its log, through `size` Gauss nodes, and straight lines outside the bounds."""
 
     bounds: Bounds
     size: int
+    in_logs: bool
 
     def take(self, rows: Array | slice) -> Chebyshev:
-        return Chebyshev(self.bounds.take(rows), self.size)
+        return replace(self, bounds=self.bounds.take(rows))
 
     @cached_property
     def nodes(self) -> Array:
-        return self.bounds.at((1 - np.cos(np.pi * (np.arange(self.size) + 0.5) / self.size)) / 2)
+        return self._at_angles((np.arange(self.size) + 0.5) / self.size)
 
     @property
     def between_nodes(self) -> Array:
         """Where interpolation error peaks: one point between each two nodes, and both ends."""
-        return self.bounds.at((1 - np.cos(np.pi * np.arange(self.size + 1) / self.size)) / 2)
+        return self._at_angles(np.arange(self.size + 1) / self.size)
+
+    def _at_angles(self, half_turns: Array) -> Array:
+        shares, (low, high) = (1 - np.cos(np.pi * half_turns)) / 2, self.bounds
+        return low * (high / low) ** shares if self.in_logs else self.bounds.at(shares)
 
     def _unit(self, states: Array) -> Array:
         low, high = self.bounds
-        return (states - (low + high) / 2) * (2 / (high - low))
+        if self.in_logs:
+            return np.log(states / low) * (2 / np.log(high / low)) - 1
+        return (states - low) * (2 / (high - low)) - 1
 
     def interpolate(self, values: Array, states: Array) -> Array:
         """Values (any, batch, shock, node) at states (batch, shock or 1, point)."""
@@ -155,12 +162,15 @@ class Piecewise:
         return Stencil(first, np.stack([1 - share, share], axis=-1))
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _interpolate_rows(knots: Array, values: Array, shocks: Array, states: Array) -> Array:
     result = np.empty((len(values), len(states)))
     cell = 0
     for point in range(len(states)):
         state = states[point]
+        # States mostly come in rising order, so the next few cells are tried first.
+        for _ in range(3):
+            cell += state > knots[cell + 1] and cell < len(knots) - 2
         if not knots[cell] <= state <= knots[cell + 1]:
             cell, beyond = 0, len(knots) - 1
             while beyond - cell > 1:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from macrosweep.schema import ArraySpec, Coordinate, Layout, Status
-from macrosweep.solvers import support
+from macrosweep.solvers import multiplicity, support
 from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.inputs import Group, groups, point_count, with_model_defaults
 from macrosweep.solvers.methods import method_named
-from macrosweep.solvers.methods.outcome import WAYS, Outcome
+from macrosweep.solvers.methods.outcome import OWN_ARRAYS, WAYS, Outcome
 from macrosweep.solvers.model import BaseModel, Model, Rejection
 from macrosweep.solvers.parameters import Array, Parameter, Values
 from macrosweep.solvers.settings import Settings
@@ -36,6 +36,9 @@ def result_layout(
             "solved_by": ArraySpec("the way that solved the point", dtype="int8", flags=WAYS),
             "euler_error": ArraySpec("largest Euler error off the nodes, over the ergodic set", units="1"),
             "mean_euler_error": ArraySpec("mean Euler error off the nodes", units="1"),
+            "multiplicity_share": ArraySpec(
+                "share of time that the period has several equilibria", units="1"
+            ),
             "nodes": ArraySpec("nodes in the state that the solution used", units="1"),
             "parameters": ArraySpec("parameters as used, implied ones included", ("parameter",)),
             "steady_state": ArraySpec("steady state without shocks", ("variable",)),
@@ -55,6 +58,9 @@ def result_layout(
     if isinstance(model, Model):
         for name in settings.output.include:
             layout |= statistic_named(name).layout(model, settings)
+        for method in OWN_ARRAYS:
+            if method in varying.get("method", [settings.solver.method]):
+                layout |= OWN_ARRAYS[method]
     else:
         from macrosweep.solvers import households
 
@@ -173,10 +179,12 @@ class _Results:
         self.arrays["solved_by"][rows] = WAYS.index(outcome.solved_by)
         self.arrays["euler_error"][rows] = outcome.euler_error
         self.arrays["mean_euler_error"][rows] = outcome.mean_euler_error
+        self._store(rows, outcome.arrays)
         if rule is None:
             return
         economy = rule.economy
         self.arrays["nodes"][rows] = rule.basis.nodes.shape[-1]
+        self.arrays["multiplicity_share"][rows] = multiplicity.share_of_time(rule)
         steady = economy.variables(economy.reported(economy.steady, economy.terms(economy.steady)))
         self._store(rows, {"steady_state": steady[:, :, 0, 0].T, "shock_level": economy.chain.levels})
         settings = self.settings.model_copy(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrosweep.solvers.basis import Bounds, Piecewise
+from macrosweep.solvers.basis import Bounds, Chebyshev, Piecewise
 from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.parameters import Array
 
@@ -41,6 +41,10 @@ class StateScale:
             targets, origin + reach * (self.lowest - origin), origin + reach * (self.highest - origin)
         )
 
+    def polynomials(self, bounds: Bounds, size: int) -> Chebyshev:
+        """A positive state such as capital can span orders of magnitude, and is then nearer linear in logs."""
+        return Chebyshev(bounds, size, in_logs=(self.lowest, self.highest) == (0, np.inf))
+
     def grid(self, bounds: Bounds, size: int) -> Piecewise:
         low, high = bounds.low.item(), bounds.high.item()
         knots = self.restore(np.linspace(self.stretch(low), self.stretch(high), size))
@@ -52,19 +56,26 @@ def scale_of(economy: Economy) -> StateScale:
     return StateScale(*economy.model.state_limits)
 
 
-def conditional_steady_states(ends: Array, next_states: Array) -> tuple[Array, Array]:
-    """Where each shock's line through two (state, next state) pairs meets the diagonal, and its slope.
+def conditional_steady_states(states: Array, next_states: Array) -> tuple[Array, Array]:
+    """Where each shock's broken line of next states meets the diagonal, and its slope there.
 
-    A line that runs away from the diagonal meets it at infinity.
+    The line is continued beyond the increasing `states`. If it runs away, they meet at infinity.
     """
-    slope = (next_states[..., -1:] - next_states[..., :1]) / (ends[..., -1:] - ends[..., :1])
-    drift = (next_states[..., :1] - ends[..., :1]) / np.maximum(1 - slope, 1e-300)
-    return ends[..., :1] + drift, slope
+    drift = next_states - states
+    cell = np.clip((drift > 0).sum(axis=-1, keepdims=True) - 1, 0, drift.shape[-1] - 2)
+    (left, right), (before, after) = (
+        [np.take_along_axis(values, index, axis=-1) for index in (cell, cell + 1)]
+        for values in (states, drift)
+    )
+    pull = (before - after) / (right - left)
+    return np.where(after > 0, right, left) + np.where(after > 0, after, before) / np.maximum(
+        pull, 1e-300
+    ), 1 - pull
 
 
-def around(economy: Economy, resting: Array, slope: Array) -> Bounds:
+def around(economy: Economy, resting: Array, slope: Array, limited: bool = True) -> Bounds:
     """An interval that holds these conditional steady states and the steady state, with a margin."""
-    centre, scale = economy.steady_state, scale_of(economy)
+    centre, scale = economy.steady_state, scale_of(economy) if limited else StateScale(-np.inf, np.inf)
     low = np.minimum(resting.min(axis=1, keepdims=True), centre)
     high = np.maximum(resting.max(axis=1, keepdims=True), centre)
     # Oscillating paths overshoot their conditional steady states.

@@ -40,9 +40,11 @@ class Economy:
     @classmethod
     def calibrated(cls, model: Model, given: Values) -> Economy:
         """Add the implied parameters, the chain and the steady state to the given parameters."""
-        chain = markov_chain(given)
         equations = model.variant(given)
-        p = given.replace(**equations.calibrate(given))
+        return cls.of(equations, given.replace(**equations.calibrate(given)), markov_chain(given))
+
+    @classmethod
+    def of(cls, equations: Model, p: Values, chain: Chain) -> Economy:
         steady = dict(equations.steady_state(p))
         one_each = np.empty((len(chain.deviations), 1, 1))
         state = stack([steady.pop("state")], one_each)[0]
@@ -81,6 +83,9 @@ class Economy:
         now = Values(state=states, z=z, **dict(zip(self.unknown_names, unknowns, strict=True)))
         vars(now).update(self.model.period(self.p, now))
         return now
+
+    def unknowns_of(self, now: Values) -> Array:
+        return stack((getattr(now, name) for name in self.unknown_names), now.state)
 
     def terms(self, now: Values) -> Array:
         return stack(self.model.inside_expectations(self.p, now).values(), now.state)

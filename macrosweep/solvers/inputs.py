@@ -111,8 +111,8 @@ def _check_support(
         reasons = [support.method_problem(model, str(method), Values(**each), settings) for each in options]
         if all(reasons):
             raise InputError(f"method {str(method)!r}: {reasons[0]}")
-    if problem := support.statistic_problem(model, methods, settings):
-        raise InputError(f"output.include: {problem}")
+    if problem := support.settings_problem(model, methods, settings):
+        raise InputError(problem)
 
 
 def with_model_defaults(model: BaseModel, given: Mapping[str, Any]) -> dict[str, Any]:

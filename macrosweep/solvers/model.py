@@ -85,6 +85,47 @@ class Model(BaseModel):
         """Where each of `constraints` binds."""
         return {}
 
+    def probes(self, p: Values) -> Sequence[Array | float]:
+        """Values of the first unknown, from its corner up, at which to look for a period's other solutions."""
+        return ()
+
+    def to_garcia_zangwill(self, p: Values, state: Array, first_unknown: Array) -> Array:
+        """The form of the first unknown that policy iteration interpolates."""
+        return first_unknown
+
+    def from_garcia_zangwill(self, p: Values, state: Array, value: Array) -> Array:
+        return value
+
+    def carried_forward(self, p: Values, now: Values) -> Array:
+        """The term of the transversality condition, before discounting."""
+        return getattr(now, "marginal_utility", 1.0) * now.next_state
+
+    def utility(self, p: Values, now: Values) -> Array:
+        """The household's flow utility, from `now.c` among others. Welfare and value iteration need it."""
+        raise NotImplementedError
+
+    def why_not_a_planning_problem(self, options: Values) -> str | None:
+        """None if the equilibrium maximises discounted `utility` over the unknowns."""
+        if self.constraints and type(self).optimality is Model.optimality:
+            return "a model with constraints must state its own optimality(p, now, marginal_value)"
+        return None
+
+    def optimality(self, p: Values, now: Values, marginal_value: Array) -> Sequence[Array]:
+        """The planner's first-order conditions, given the slope of β E[V] in the next state."""
+        names = [name for name in self.steady_state(p) if name != "state"]
+        given = {name: getattr(now, name) for name in ("state", "z", *names)}
+
+        def objective(name: str, shift: float) -> Array:
+            trial = Values(**given | {name: given[name] + shift})
+            trial = trial.replace(**self.period(p, trial))
+            return self.utility(p, trial) + marginal_value * (trial.next_state - now.next_state)
+
+        # A five-point difference is exact enough at a step that rounding does not disturb.
+        step, stencil = 1e-4, ((-2, 1), (-1, -8), (1, 8), (2, -1))
+        return [
+            sum(weight * objective(name, k * step) for k, weight in stencil) / (12 * step) for name in names
+        ]
+
     def rejections(self, p: Values, steady: Values) -> Iterable[Rejection]:
         """Calibrations whose steady state makes no sense. The first reason that applies is reported."""
         return ()

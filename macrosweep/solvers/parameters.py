@@ -32,6 +32,7 @@ class Parameter:
     bounds: str = "(-inf, inf)"
     kind: Literal["number", "integer", "choice", "vector", "matrix"] = "number"
     choices: tuple[str | bool, ...] = ()
+    units: str = "1"
 
     @property
     def is_numeric(self) -> bool:

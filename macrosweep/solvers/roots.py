@@ -7,6 +7,7 @@ the trial values and the indices of the problems that they belong to.
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
 from macrosweep.solvers.parameters import Array
 
@@ -18,8 +19,8 @@ def find_root(
     increasing: Equations,
     start: Array,
     *,
-    tolerance: float = 1e-13,
-    stride: float | Array = 0.5,
+    tolerance: Array | float = 1e-13,
+    stride: float = 0.5,
     max_iterations: int = 100,
 ) -> Array:
     """A root near `start` where the function crosses zero upwards, or NaN if none is found.
@@ -27,43 +28,52 @@ def find_root(
     Secant steps, at most `stride` long at first, are kept inside a bracket, so flat stretches and kinks do
     no harm. A value that is not a number counts as a step too far.
     """
-    root = np.full(len(start), np.nan)
-    rows = np.arange(len(start))
+    root, rows = np.full(len(start), np.nan), np.arange(len(start))
     x = np.array(start, dtype=float)
-    low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
-    reach = np.full_like(x, stride)
-    last_x, last_value = x, np.full_like(x, np.nan)
+    memory = np.empty((len(x), 6))
+    memory[:, :5], memory[:, 5] = (-np.inf, np.inf, stride, np.nan, np.nan), tolerance
     for iteration in range(max_iterations):
-        value = increasing(x, rows)
-        above = (value > 0) | (np.isnan(value) & (x >= last_x))
-        low, high = np.where(above, low, x), np.where(above, x, high)
-        size = np.abs(value)
-        # A bracket can also close on a pole, or on the edge of the function's domain.
-        collapsed = high - low <= 4e-16 * np.abs(x) + 1e-30
-        done = (size <= tolerance) | collapsed
-        if done.any():
-            found = done & (size <= max(tolerance, 1e-7))
-            root[rows[found]] = x[found]
-            if done.all():
-                break
-            live = np.flatnonzero(~done)
-            rows, x, low, high, reach, last_x, last_value, value, size, above = (
-                array[live] for array in (rows, x, low, high, reach, last_x, last_value, value, size, above)
-            )
-        if iteration == 0:
-            last_x = x + DIFFERENCE_STEP * np.maximum(np.abs(x), reach)
-            last_value = increasing(last_x, rows)
-        length = size * (x - last_x) / (value - last_value)
-        too_long = ~((length > 0) & (length < reach))
-        length = np.where(too_long, reach, length)
-        reach = np.where(too_long, 2 * reach, reach)
-        proposal = np.where(above, x - length, x + length)
-        outside = (proposal < low) | (proposal > high) | (proposal == last_x)
-        if iteration > 2:
-            outside |= ~(size < 0.7 * np.abs(last_value)) & (high - low < np.inf)
-        last_x, last_value = x, value
-        x = np.where(outside, (low + high) / 2, proposal)
+        if len(rows) == 0:
+            break
+        x, rows = _next_trials(x, np.array(increasing(x, rows), dtype=float), rows, memory, root, iteration)
     return root
+
+
+@njit(cache=True, error_model="numpy")
+def _next_trials(
+    trials: Array, values: Array, rows: Array, memory: Array, root: Array, iteration: int
+) -> tuple[Array, Array]:
+    """Record the roots found, and return the other problems' next trials."""
+    following, open_rows, count = np.empty_like(trials), np.empty_like(rows), 0
+    for position in range(len(rows)):
+        row, x, value = rows[position], trials[position], values[position]
+        low, high, reach, last_x, last_value, tolerance = memory[row]
+        above = value > 0 or (np.isnan(value) and not x < last_x)
+        low, high = (low, x) if above else (x, high)
+        size = abs(value)
+        if size <= tolerance or high - low <= 4e-16 * abs(x) + 1e-30 or np.isnan(x):
+            # A bracket can also close on a pole, or on the edge of the function's domain.
+            root[row] = x if size <= max(tolerance, 1e-7) else np.nan
+            continue
+        length = size * (x - last_x) / (value - last_value)
+        if iteration == 0 and np.isfinite(value):
+            length = min(size, reach)
+        elif not 0 < length < reach:
+            length, reach = reach, 2 * reach
+        trial = x - length if above else x + length
+        is_slow = iteration > 2 and not size < 0.7 * abs(last_value) and high - low < np.inf
+        if trial < low or trial > high or trial == last_x or is_slow:
+            trial = (low + high) / 2
+        memory[row, 0], memory[row, 1], memory[row, 2], memory[row, 3], memory[row, 4] = (
+            low,
+            high,
+            reach,
+            x,
+            value,
+        )
+        following[count], open_rows[count] = trial, row
+        count += 1
+    return following[:count], open_rows[:count]
 
 
 def solve_system(

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from macrosweep.solvers.basis import Basis, Bounds, Chebyshev, Piecewise
+from macrosweep.solvers.basis import Basis, Bounds, Piecewise
 from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.quadrature import Quadrature
@@ -24,6 +24,8 @@ class Rule:
     economy: Economy
     basis: Basis
     is_linear = False
+    # Set where accuracy was measured on less than the whole of the bounds.
+    checked: Bounds | None = None
 
     @property
     def bounds(self) -> Bounds:
@@ -32,7 +34,7 @@ class Rule:
     @property
     def checked_bounds(self) -> Bounds:
         """The states at which the rule's accuracy was measured."""
-        return self.bounds
+        return self.checked or self.bounds
 
     def take(self, rows: Array | slice) -> Rule:
         """Keep some calibrations. Rules that hold a single one have nothing to drop."""
@@ -90,7 +92,7 @@ class Rule:
         if isinstance(self.basis, Piecewise):
             basis = self._histogram_basis(self.basis)
         else:
-            basis = Chebyshev(self.bounds, self.basis.size + EXTRA_QUADRATURE_NODES)
+            basis = replace(self.basis, size=self.basis.size + EXTRA_QUADRATURE_NODES)
         return Quadrature(self.economy, basis, self.at(basis.nodes))
 
     @cached_property
@@ -105,7 +107,7 @@ class Rule:
         return basis.subdivided(np.maximum(np.round(HISTOGRAM_NODES * need / need.sum()), 1).astype(int))
 
 
-@dataclass(frozen=True)
+@dataclass
 class InterpolatedRule(Rule):
     """The unknowns, and the expectations as a function of the next state, known on the nodes of a basis."""
 

@@ -46,6 +46,7 @@ class Chain:
     deviations: Array  # (batch, shock)
     transition: Array  # (batch, shock, next shock)
     stationary: Array  # (batch, shock)
+    autoregression: Array  # (batch, 3): the mean, persistence and innovation s.d. that the chain stands for
     in_logs: bool
 
     @property
@@ -56,7 +57,13 @@ class Chain:
         return np.exp(deviation) if self.in_logs else 1 + deviation
 
     def take(self, rows: Array | slice) -> Chain:
-        return Chain(self.deviations[rows], self.transition[rows], self.stationary[rows], self.in_logs)
+        return Chain(
+            self.deviations[rows],
+            self.transition[rows],
+            self.stationary[rows],
+            self.autoregression[rows],
+            self.in_logs,
+        )
 
     def weights_at(self, deviations: Array) -> Array:
         """Weights (batch, any, shock) that interpolate linearly between states, and extrapolate beyond."""
@@ -66,15 +73,6 @@ class Chain:
         offset = np.arange(self.deviations.shape[1]) - above[:, :, None]
         return (offset == -1) * (1 - share) + (offset == 0) * share
 
-    def autoregression(self) -> tuple[Array, Array, Array]:
-        """The mean, autocorrelation and innovation s.d. of x under the chain, each of shape (batch,)."""
-        mean = (self.stationary * self.deviations).sum(-1)
-        centred = self.deviations - mean[:, None]
-        variance = (self.stationary * centred**2).sum(-1)
-        covariance = np.einsum("bi,bi,bij,bj->b", self.stationary, centred, self.transition, centred)
-        persistence = covariance / np.where(variance > 0, variance, 1)
-        return mean, persistence, np.sqrt(variance * (1 - persistence**2))
-
 
 def markov_chain(p: Values) -> Chain:
     """The chains of a batch of calibrations."""
@@ -82,15 +80,28 @@ def markov_chain(p: Values) -> Chain:
         batch = next(len(value) for value in vars(p).values() if isinstance(value, np.ndarray))
         transition = np.array(p.shock_transition, dtype=float)
         transition /= transition.sum(axis=1, keepdims=True)
-        parts = np.array(p.shock_values, dtype=float) - 1, transition, stationary_distribution(transition)
-        deviations, transition, stationary = (np.repeat(part[None], batch, axis=0) for part in parts)
-        return Chain(deviations, transition, stationary, in_logs=False)
+        deviations, stationary = (
+            np.array(p.shock_values, dtype=float) - 1,
+            stationary_distribution(transition),
+        )
+        mean = stationary @ deviations
+        centred = deviations - mean
+        variance = stationary @ centred**2
+        rho = (stationary * centred) @ transition @ centred / variance
+        parts = deviations, transition, stationary, np.array([mean, rho, np.sqrt(variance * (1 - rho**2))])
+        return Chain(*(np.repeat(part[None], batch, axis=0) for part in parts), in_logs=False)  # type: ignore[misc]
     persistence, sd = p.shock_persistence.ravel(), p.shock_sd.ravel()
     distinct, which = np.unique(persistence, return_inverse=True)
     chains = [_standard_chain(p.shock_method, p.shock_states, float(rho)) for rho in distinct]
     grid, transition, stationary = (np.stack(part)[which] for part in zip(*chains, strict=True))
     unconditional_sd = sd / np.sqrt(1 - persistence**2)
-    return Chain(grid * unconditional_sd[:, None], transition, stationary, p.shock_scale == "log")
+    return Chain(
+        grid * unconditional_sd[:, None],
+        transition,
+        stationary,
+        np.stack([0 * sd, persistence, sd], axis=1),
+        p.shock_scale == "log",
+    )
 
 
 @lru_cache(maxsize=256)

@@ -41,24 +41,29 @@ def evaluate(economy: Economy, basis: Basis, unknowns: Array) -> Evaluation:
     return Evaluation(unknowns, now, terms, on_node_expected, expected, economy.residuals(now, expected))
 
 
-def newton_step(economy: Economy, basis: Basis, at: Evaluation, tolerance: Array) -> tuple[Array, Array]:
-    """The step in the unknowns, and the change in the terms that it predicts."""
+def newton_step(
+    economy: Economy, basis: Basis, at: Evaluation, tolerance: Array, drag: Array | None = None
+) -> Array:
+    """The step in the unknowns, from a linear system solved to a relative `tolerance`.
+
+    `drag` is added to the slope of the first residual in the first unknown, which is also made positive.
+    """
     own, terms_slope = [], []
     for moved, shift in nudges(at.unknowns):
         now = economy.period(at.now.state, economy.z, moved)
         expected = basis.interpolate(at.on_node_expected, now.next_state)
         own.append((economy.residuals(now, expected) - at.residuals) / shift)
         terms_slope.append((economy.terms(now) - at.terms) / shift)
+    if drag is not None:
+        own[0][0] = np.abs(own[0][0]) + drag
     on_expected = [
         (economy.residuals(at.now, moved) - at.residuals) / shift for moved, shift in nudges(at.expected)
     ]
     inverse, right = invert(np.stack(own, axis=1)), np.stack(terms_slope, axis=1)
     left = np.einsum("ij...,tj...->it...", inverse, np.array(on_expected))
     target = -np.einsum("ij...,j...->i...", inverse, at.residuals)
-    step = solve_expectational(
-        left, right, economy.chain.transition, basis.stencil(at.now.next_state), target, tolerance
-    )
-    return step, np.einsum("tj...,j...->t...", right, step)
+    stencil = basis.stencil(at.now.next_state)
+    return solve_expectational(left, right, economy.chain.transition, stencil, target, tolerance)
 
 
 def collocate(
@@ -86,6 +91,6 @@ def collocate(
             economy, basis, at = economy.take(live), basis.take(live), at.take(live)
         # Solving the linear system further than the next residual can show would be wasted.
         forcing = np.clip(np.maximum(0.1 * size, 0.1 * tolerance / size), 1e-7, 1e-2)
-        step = np.where(improved[:, None, None], newton_step(economy, basis, at, forcing)[0], step / 2)
+        step = np.where(improved[:, None, None], newton_step(economy, basis, at, forcing), step / 2)
         trial = best_unknowns[:, rows] + step
     return best_unknowns, best_expected, best

@@ -11,13 +11,14 @@ from macrosweep.schema import Status
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds, Chebyshev
 from macrosweep.solvers.economy import Economy, stack
-from macrosweep.solvers.methods.outcome import Outcome
+from macrosweep.solvers.methods.outcome import NoSolution, Outcome
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.roots import solve_each
 from macrosweep.solvers.rule import Rule
 
 STATE, SHOCK, UNKNOWNS = slice(0, 1), slice(1, 2), slice(2, None)
 STEP = 1e-5
+NOT_LINEARISABLE = "the model cannot be linearised at its steady state"
 VERDICT_REASONS = {
     Status.INDETERMINATE: "the steady state has too many stable roots, so many equilibria lie near it",
     Status.EXPLOSIVE: "the steady state has no stable root, so no equilibrium stays near it",
@@ -69,7 +70,7 @@ def _central_differences(function: Callable[[Array], Array], centre: Array) -> A
     return ((values[..., :count] - values[..., count:]) / (2 * steps[:, :, 0, 0].T)).swapaxes(0, 1)
 
 
-@dataclass(frozen=True)
+@dataclass
 class LinearRule(Rule):
     """unknowns = steady + slope × (state − steady state) + a shift for each shock; every variable is linear."""
 
@@ -101,7 +102,7 @@ class LinearRule(Rule):
         resting = bounds.scale_of(economy).toward(
             economy.steady_state, economy.steady_state + drift / (1 - root), 0.5
         )
-        basis = Chebyshev(bounds.around(economy, resting, root), 2)
+        basis = bounds.scale_of(economy).polynomials(bounds.around(economy, resting, root), 2)
         return cls(economy, basis, np.moveaxis(slope, 1, 0)[..., None], np.moveaxis(shifts, 2, 0)[..., None])
 
     def take(self, rows: Array | slice) -> LinearRule:
@@ -160,9 +161,7 @@ def start(economy: Economy) -> tuple[Array, LinearRule, list[Outcome]]:
 
 
 def _verdicts(regular: Array, stable: Array) -> Iterator[Outcome]:
-    yield Outcome(
-        np.flatnonzero(~regular), Status.NOT_CONVERGED, "the model cannot be linearised at its steady state"
-    )
+    yield Outcome(np.flatnonzero(~regular), Status.NOT_CONVERGED, NOT_LINEARISABLE)
     for status, where in ((Status.INDETERMINATE, stable > 1), (Status.EXPLOSIVE, stable == 0)):
         yield Outcome(np.flatnonzero(regular & where), status, VERDICT_REASONS[status])
 
@@ -175,4 +174,8 @@ def one_at_a_time(
     yield from verdicts
     for position in range(len(rows)):
         row = rows[position : position + 1]
-        yield solve_one(linear.take(slice(position, position + 1)), cover and cover.take(row)).within(row)
+        try:
+            outcome = solve_one(linear.take(slice(position, position + 1)), cover and cover.take(row))
+        except NoSolution as stop:
+            outcome = stop.outcome
+        yield outcome.within(row)

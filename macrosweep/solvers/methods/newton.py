@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from macrosweep.schema import Status
 from macrosweep.solvers import bounds
-from macrosweep.solvers.basis import Bounds, Chebyshev
+from macrosweep.solvers.basis import Bounds
 from macrosweep.solvers.economy import Economy
-from macrosweep.solvers.methods import first_order
+from macrosweep.solvers.methods import first_order, local, piecewise
 from macrosweep.solvers.methods.collocation import collocate
-from macrosweep.solvers.methods.local import solve_locally
-from macrosweep.solvers.methods.outcome import Outcome
-from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.methods.outcome import TOLERANCE, NoSolution, Outcome
+from macrosweep.solvers.multiplicity import other_solutions
+from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.rule import InterpolatedRule, Rule
 from macrosweep.solvers.settings import SolverSettings
 
-TOLERANCE = 1e-6
 # Nodes are added until the error is this small, because policies amplify it when the state is persistent.
 AIM = 1e-8
 FIRST_NODES = 5
+RESTART_NODES = 18
 MAX_POLYNOMIAL_NODES = 64
 MAX_ITERATIONS = 15
 
@@ -32,17 +32,36 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
     if len(rows) == 0:
         return
     cover = cover and cover.take(rows)
-    fallbacks: dict[int, Outcome] = {}
-    hard = yield from _solve_smooth(linear, rows, solver, cover, fallbacks)
-    for position in hard:
+    # Two nodes are enough to place the bounds, and to take the long steps cheaply.
+    rough, _ = _refit(linear, linear.bounds, 2, 1e-3, solver.max_iterations or MAX_ITERATIONS)
+    unsolved = np.ones(len(rows), dtype=bool)
+    for outcome in _solve_smooth(rough, solver.nodes or FIRST_NODES, solver, cover):
+        if outcome.status == Status.OK:
+            unsolved[outcome.rows] = False
+            yield outcome.within(rows)
+    for position in np.flatnonzero(unsolved):
         one = slice(position, position + 1)
-        outcome = solve_locally(
-            linear.take(one), solver, cover and cover.take(one), solver.tolerance or TOLERANCE
-        )
-        fallback = fallbacks.get(position)
-        if fallback and outcome.status != Status.OK and not outcome.euler_error < fallback.euler_error:
-            outcome = fallback
-        yield outcome.within(rows[one])
+        yield _escalate(linear.take(one), solver, cover and cover.take(one)).within(rows[one])
+
+
+def _escalate(linear: Rule, solver: SolverSettings, cover: Bounds | None) -> Outcome:
+    """Solve one point on a local basis. If it proves smooth, polynomials may only have lacked a good start."""
+    attempts: list[Outcome] = []
+    try:
+        rough = local.solve_roughly(linear, solver, cover)
+        if not piecewise.is_kinked(rough):
+            attempts += _solve_smooth(rough, max(solver.nodes or 0, RESTART_NODES), solver, cover)
+        if not any(attempt.status == Status.OK for attempt in attempts):
+            attempts.append(local.refine(rough, solver, cover, solver.tolerance or TOLERANCE))
+    except NoSolution as stop:
+        attempts.append(stop.outcome)
+    return min(
+        attempts,
+        key=lambda attempt: (
+            attempt.status != Status.OK,
+            np.nan_to_num(attempt.euler_error, nan=np.inf).item(),
+        ),
+    )
 
 
 def _ladder(first: int) -> Iterator[int]:
@@ -53,64 +72,84 @@ def _ladder(first: int) -> Iterator[int]:
 
 
 def _solve_smooth(
-    linear: Rule, rows: Array, solver: SolverSettings, cover: Bounds | None, fallbacks: dict[int, Outcome]
-) -> Generator[Outcome, None, list[int]]:
-    """Yield the points that polynomials solve, and return the positions of the others.
-
-    `fallbacks` gains the verdict on each point that stayed smooth but missed the tolerance.
-    """
+    rule: Rule, first_size: int, solver: SolverSettings, cover: Bounds | None
+) -> Iterator[Outcome]:
+    """Add Chebyshev nodes until the error is small. Points that prove not to be smooth get no outcome."""
     tolerance, iterations = solver.tolerance or TOLERANCE, solver.max_iterations or MAX_ITERATIONS
-    aim = min(tolerance, AIM)
-    sizes = list(_ladder(solver.nodes or FIRST_NODES))
-    positions, hard = np.arange(len(rows)), []
-    # Two nodes are enough to place the bounds, and to take the long steps cheaply.
-    rule, residual = _refit(linear, linear.basis, 1e-3, iterations)
-    promising = residual < np.inf
-    ends = rule.basis.between_nodes
-    next_states = rule.period(ends).next_state
+    aim, sizes = min(tolerance, AIM), list(_ladder(first_size))
+    positions = np.arange(len(rule.economy))
+    interval, retry = _next_bounds(rule, rule.period(rule.basis.between_nodes))
     for size in sizes:
-        resting, slope = bounds.conditional_steady_states(ends, next_states)
-        lowest, highest = rule.economy.model.state_limits
-        promising &= ((resting > lowest + 1e-9) & (resting < highest - 1e-9)).all(axis=(1, 2))
-        hard += positions[~promising].tolist()
-        if not promising.any():
-            return hard
-        positions, rule = positions[promising], rule.take(promising)
-        interval = bounds.around(rule.economy, resting[promising], slope[promising]).spanning(
-            cover and cover.take(positions)
-        )
-        rule, residual = _refit(rule, Chebyshev(interval, size), max(aim / 100, 1e-15), iterations)
+        if not retry.any():
+            return
+        positions = positions[retry]
+        interval = interval.take(retry).spanning(cover and cover.take(positions))
+        rule, residual = _refit(rule.take(retry), interval, size, max(aim / 100, 1e-15), iterations)
 
-        ends = rule.basis.between_nodes
-        now = rule.period(ends)
-        next_states, binding = now.next_state, rule.economy.binding(now)
-        errors = rule.euler_errors(ends)
-        worst = errors.max(axis=(1, 2))
-        average = (errors.mean(axis=2) * rule.economy.chain.stationary).sum(axis=1)
-        smooth = (residual < max(tolerance, 1e-9)) & (binding == binding[..., :1]).all(axis=(0, 2, 3))
-        contained = smooth & ((next_states >= interval.low) & (next_states <= interval.high)).all(axis=(1, 2))
+        states = rule.basis.between_nodes
+        now, errors = rule.period(states), rule.euler_errors(states)
+        worst, average = (
+            errors.max(axis=(1, 2)),
+            (errors.mean(axis=2) * rule.economy.chain.stationary).sum(axis=1),
+        )
+        smooth = (residual < max(tolerance, 1e-9)) & _is_smooth(rule, now)
+        contained = smooth & ((now.next_state >= interval.low) & (now.next_state <= interval.high)).all(
+            axis=(1, 2)
+        )
         solved = contained & (worst <= (tolerance if size == sizes[-1] else aim))
         if solved.any():
             kept = rule.take(solved)
-            yield Outcome(
-                rows[positions[solved]], Status.OK, "", kept, "chebyshev", worst[solved], average[solved]
+            yield Outcome(positions[solved], Status.OK, "", kept, "chebyshev", worst[solved], average[solved])
+        if solved.all():
+            return
+        for row in np.flatnonzero(contained & ~solved & (size == sizes[-1])):
+            reason = (
+                f"the Euler error is {worst[row]:.1e} on {size} nodes, above the tolerance of {tolerance:g}"
             )
-        if size == sizes[-1]:
-            for row in np.flatnonzero(contained & ~solved):
-                reason = f"the Euler error is {worst[row]:.1e} on {size} nodes, above the tolerance of {tolerance:g}"
-                missed = Outcome(
-                    np.zeros(1, int), Status.INACCURATE, reason, None, "chebyshev", worst[row], average[row]
-                )
-                fallbacks[positions[row]] = missed
-        positions, rule, promising = positions[~solved], rule.take(~solved), smooth[~solved]
-        ends, next_states = ends[~solved], next_states[~solved]
-    return hard + positions.tolist()
+            yield Outcome(
+                positions[[row]], Status.INACCURATE, reason, None, "chebyshev", worst[row], average[row]
+            )
+        interval, promising = _next_bounds(rule, now)
+        retry = promising & smooth & ~solved
 
 
-def _refit(guess: Rule, basis: Chebyshev, tolerance: float, iterations: int) -> tuple[Rule, Array]:
-    economy = guess.economy
+def _refit(guess: Rule, interval: Bounds, size: int, tolerance: float, iterations: int) -> tuple[Rule, Array]:
+    economy, basis = guess.economy, bounds.scale_of(guess.economy).polynomials(interval, size)
     start = guess.unknowns(basis.nodes)
     unknowns, expected, residual = collocate(
         economy, basis, start, tolerance=tolerance, max_iterations=iterations
     )
     return InterpolatedRule(economy, basis, unknowns, expected), residual
+
+
+def _next_bounds(rule: Rule, between_nodes: Values) -> tuple[Bounds, Array]:
+    """Bounds around the rule's conditional steady states, and whether polynomials still have a chance."""
+    economy, scale = rule.economy, bounds.scale_of(rule.economy)
+    resting, slope = bounds.conditional_steady_states(between_nodes.state, between_nodes.next_state)
+    low, high = rule.bounds
+    reachable = np.clip(
+        resting,
+        scale.toward(low, low - 2 * (high - low), 0.6),
+        scale.toward(high, high + 2 * (high - low), 0.6),
+    )
+    # A constraint that holds the economy still, such as v = 0, sends the state to its limit.
+    runs_away = (
+        economy.binding(between_nodes).any(axis=(0, 3))
+        & (scale.toward(economy.steady_state, resting, 0.9) != resting)[..., 0]
+    )
+    return bounds.around(economy, reachable, slope), ~runs_away.any(axis=1) & np.isfinite(reachable).all(
+        axis=(1, 2)
+    )
+
+
+def _is_smooth(rule: Rule, now: Values) -> Array:
+    """Under each shock a constraint binds at all states or at none, and no larger solution was passed over."""
+    binding = rule.economy.binding(now)
+    smooth = (binding == binding[..., :1]).all(axis=(0, 2, 3))
+    binds = smooth & binding.any(axis=(0, 2, 3))
+    if binds.any():
+        _, larger = other_solutions(
+            rule.take(binds), now.state[binds], rule.economy.unknowns_of(now)[:, binds]
+        )
+        smooth[binds] = ~larger.any(axis=(1, 2))
+    return smooth

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from macrosweep.schema import Status
+from macrosweep.schema import ArraySpec, Coordinate, Layout, Status
 from macrosweep.solvers.basis import Bounds
 from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
 from macrosweep.solvers.settings import SolverSettings
 
+TOLERANCE = 1e-6
+ROOTS = 4
 # Stores keep the positions, so new ways go last.
 WAYS = (
     "none",
@@ -25,6 +27,24 @@ WAYS = (
     "linear",
     "endogenous_grid",
 )
+
+# What a method records besides the arrays that all of them fill.
+OWN_ARRAYS = {
+    "linear": Layout(
+        {
+            "eigenvalues": ArraySpec(
+                "roots of the linearised model, without the shock's", ("root", "part"), "1"
+            )
+        },
+        {
+            "root": Coordinate("rank by modulus", tuple(range(ROOTS))),
+            "part": Coordinate("part", ("real", "imaginary", "modulus")),
+        },
+    ),
+    "value_iteration": Layout(
+        {"value_error_bound": ArraySpec("contraction's bound on the value's error", units="utils")}
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +58,7 @@ class Outcome:
     solved_by: str = "none"
     euler_error: Array | float = np.nan
     mean_euler_error: Array | float = np.nan
+    arrays: dict[str, Array] = field(default_factory=dict)
 
     def within(self, rows: Array) -> Outcome:
         """The same outcome, for the larger batch from which `rows` were taken."""
@@ -50,6 +71,8 @@ Method = Callable[[Economy, SolverSettings, Bounds | None], Iterator[Outcome]]
 ONLY_ROW = np.zeros(1, dtype=int)
 
 
-def failure(status: Status, reason: str) -> Outcome:
-    """The outcome of a batch of one that has no solution."""
-    return Outcome(ONLY_ROW, status, reason)
+class NoSolution(Exception):
+    """Ends the attempt at one calibration."""
+
+    def __init__(self, reason: str, status: Status = Status.NOT_CONVERGED) -> None:
+        self.outcome = Outcome(ONLY_ROW, status, reason)

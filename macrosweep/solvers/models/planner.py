@@ -20,11 +20,10 @@ from macrosweep.solvers.roots import find_root
 class Planner(Search):
     def __init__(self, market: Search) -> None:
         self.market = market
+        self.variables = market.variables  # type: ignore[misc]
 
     def calibrate(self, p: Values) -> Mapping[str, Array]:
-        solved = Values(**self.market.calibrate(p))
-        solved.filling_threshold, solved.finding_threshold = matching.cap_thresholds(solved)
-        return vars(solved)
+        return self.market.calibrate(p)
 
     def steady_hiring(self, p: Values) -> Array:
         def gap(log_hiring: Array, rows: Array) -> Array:
@@ -71,6 +70,9 @@ class Planner(Search):
     def residuals(self, p: Values, now: Values, expected: Values) -> Sequence[Array]:
         future = preferences.discount(p, now, expected) * expected.kept
         return [self._efficiency_error(p, now, future), *preferences.residuals(p, now, expected)]
+
+    def optimality(self, p: Values, now: Values, marginal_value: Array) -> Sequence[Array]:
+        return [self._efficiency_error(p, now, -marginal_value * p.consumption_scale / now.marginal_utility)]
 
     def _efficiency_error(self, p: Values, now: Values, future_value_of_a_job: Array) -> Array:
         return (now.social_value - (now.z - now.flow_value + future_value_of_a_job)) / p.job_value_scale

@@ -80,3 +80,41 @@ def risk_free_rate(p: Values, now: Values, expected: Values) -> Array:
 
 def _log_certainty_equivalent(p: Values, expected: Values) -> Array:
     return log_inverse_box_cox(expected.risky_value, 1 - p.risk_aversion)
+
+
+def utility(p: Values, now: Values) -> Array:
+    """(C^(1−ρ) − 1)/(1 − ρ). Epstein-Zin has no flow utility: V takes C's place, which gives the same mean at γ = ρ."""
+    return box_cox(now.log_value if is_recursive(p) else now.log_index, 1 - curvature(p))
+
+
+def in_utils(p: Values, relative: Array) -> Array:
+    """Undo the measuring of `utility` against the consumption scale, so that calibrations can be compared."""
+    exponent = 1 - curvature(p)
+    return p.consumption_scale**exponent * relative + box_cox(np.log(p.consumption_scale), exponent)
+
+
+def why_not_a_planning_problem(options: Values) -> str | None:
+    if is_recursive(options):
+        return "its error bound needs additive utility, so it does not serve Epstein-Zin preferences"
+    return None
+
+
+def early_resolution_premium(
+    today: Array,
+    low: Array,
+    high: Array,
+    discount_factor: Array,
+    risk_aversion: Array,
+    inverse_elasticity: Array,
+) -> Array:
+    """The gain, as a share of consumption, from learning today whether consumption will be low or high for ever.
+
+    It is positive when risk aversion exceeds the inverse of the intertemporal elasticity.
+    """
+
+    def lifetime(future: Array) -> Array:
+        return log_ces(np.log(today), future, discount_factor, 1 - inverse_elasticity)
+
+    early = log_ces(lifetime(np.log(low)), lifetime(np.log(high)), 0.5, 1 - risk_aversion)
+    late = lifetime(log_ces(np.log(low), np.log(high), 0.5, 1 - risk_aversion))
+    return np.expm1(early - late)

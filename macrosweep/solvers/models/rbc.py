@@ -94,6 +94,19 @@ class Rbc(Model):
             * (1 + p.cies_shift / (p.cies_scale * now.c))
         )
 
+    def utility(self, p: Values, now: Values) -> Array:
+        return preferences.utility(p, now)
+
+    def why_not_a_planning_problem(self, options: Values) -> str | None:
+        return preferences.why_not_a_planning_problem(options)
+
+    def optimality(self, p: Values, now: Values, marginal_value: Array) -> Sequence[Array]:
+        value_of_a_good = now.marginal_utility * p.cies_scale / p.consumption_scale
+        return [self._consumption_error(p, now, marginal_value / value_of_a_good)]
+
+    def carried_forward(self, p: Values, now: Values) -> Array:
+        return now.marginal_utility * now.q * now.next_state
+
     def binding(self, p: Values, now: Values) -> Mapping[str, Array]:
         return {"investment_floor": now.q < 1}
 

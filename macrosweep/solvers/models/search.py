@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -14,16 +14,16 @@ from macrosweep.solvers.roots import find_root
 
 PARAMETERS = (
     *preferences.PARAMETERS,
-    Parameter("separation_rate", "s, share of jobs that end each month", None, "(0, 1)"),
-    Parameter("benefit", "b, flow value of unemployment", None, "[0, inf)"),
+    Parameter("separation_rate", "s, share of jobs that end each month", None, "(0, 1)", units="per month"),
+    Parameter("benefit", "b, flow value of unemployment", None, "[0, inf)", units="goods"),
     Parameter(
         "bargaining_weight",
-        'η, the worker\'s; "hosios" ties it to matching_elasticity',
+        'η, the worker\'s share of the surplus; "hosios" ties it to matching_elasticity',
         None,
         "[0, 1)",
         choices=("hosios",),
     ),
-    Parameter("vacancy_cost", "κ, for one vacancy and month", None, "(0, inf)"),
+    Parameter("vacancy_cost", "κ, for one vacancy and month", None, "(0, inf)", units="goods"),
     Parameter("steady_unemployment", "ū, the market's unemployment rate without shocks", None, "(0, 1)"),
     *matching.PARAMETERS,
 )
@@ -87,6 +87,45 @@ class Search(Model):
             "filling_cap": (now.theta > 0) & (now.f > now.theta * (1 - 1e-12)) & p.cap_filling_rate,
         }
 
+    def probes(self, p: Values) -> Sequence[Array | float]:
+        """Job creation can turn back on itself at low tightness, most sharply where q ≤ 1 stops binding."""
+        return (
+            0.0,
+            0.003,
+            0.01,
+            0.025,
+            0.05,
+            0.1,
+            0.17,
+            0.28,
+            0.45,
+            0.7,
+            np.sqrt(p.filling_threshold / p.steady_tightness),
+        )
+
+    def to_garcia_zangwill(self, p: Values, state: Array, first_unknown: Array) -> Array:
+        """BRT's μ, with v = max(0, μ)² and λ = max(0, −μ)²."""
+        slack = first_unknown * np.sqrt(p.steady_tightness * state)
+        return np.where(first_unknown > 0, slack, -np.sqrt(p.job_value_scale * np.abs(first_unknown)))
+
+    def from_garcia_zangwill(self, p: Values, state: Array, value: Array) -> Array:
+        return np.where(
+            value > 0, value / np.sqrt(p.steady_tightness * state), -(value**2) / p.job_value_scale
+        )
+
+    def utility(self, p: Values, now: Values) -> Array:
+        return preferences.utility(p, now)
+
+    def why_not_a_planning_problem(self, options: Values) -> str | None:
+        if options.allocation != "planner":
+            return 'it solves a planner\'s problem: set allocation = "planner"'
+        if not self.benefit_is_resource(options):
+            return "the planner maximises utility only if the benefit is real: set benefit_is_resource = true"
+        return preferences.why_not_a_planning_problem(options)
+
+    def carried_forward(self, p: Values, now: Values) -> Array:
+        return now.marginal_utility * now.job_value * now.n
+
     def report(self, p: Values, now: Values, expected: Values) -> Mapping[str, Array]:
         q = 1 / now.vacancies_a_hire
         return {
@@ -138,6 +177,7 @@ class Search(Model):
             given.steady_filling_rate,
         )
         solved.steady_unemployment = steady.u
+        solved.filling_threshold, solved.finding_threshold = matching.cap_thresholds(solved)
         return vars(solved)
 
     def at_rest(self, p: Values, hiring: Array) -> Values:

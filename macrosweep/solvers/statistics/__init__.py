@@ -1,7 +1,7 @@
 """What can be computed from a solved rule. Each name in `[output] include` is a module here.
 
 A module gives `layout(model, settings)`, the arrays that it fills, and `compute(rule, settings)`, their
-values for a batch. It may give `unsupported(model)`, the reason that it cannot serve a model.
+values for a batch.
 """
 
 from importlib import import_module

@@ -36,6 +36,6 @@ def compute(rule: Rule, settings: Settings) -> dict[str, Array]:
         for power in (squared * centred, squared * squared, centred * quadrature.expect(centred))
     )
     arrays = {"ergodic": standardised(mean, variance, *higher, varies=variance > noise).swapaxes(0, 1)}
-    if rule.economy.model.constraints:
+    if rule.economy.model.constraints and not rule.is_linear:
         arrays["binding_share"] = np.clip(quadrature.mean(1.0 * rule.economy.binding(quadrature.now)).T, 0, 1)
     return arrays

@@ -22,7 +22,7 @@ def layout(model: BaseModel, settings: Settings) -> Layout:
 
 
 def stored_states(rule: Rule, settings: Settings) -> Array:
-    return rule.bounds.at(np.linspace(0, 1, settings.output.policy_points))
+    return rule.checked_bounds.at(np.linspace(0, 1, settings.output.policy_points))
 
 
 def compute(rule: Rule, settings: Settings) -> dict[str, Array]:

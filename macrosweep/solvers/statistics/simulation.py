@@ -16,6 +16,7 @@ from macrosweep.solvers.settings import SimulationSettings
 from macrosweep.solvers.shocks import Chain
 
 SMOOTH_TABLE_STATES = 65
+FINE_TABLE_STATES = 2001
 CONTINUOUS_TABLE_SHOCKS = 65
 TABLE_ENTRIES = 20_000
 
@@ -70,7 +71,7 @@ def shock_path(chain: Chain, settings: SimulationSettings) -> ShockPath:
     random = draws(settings.seed, settings.samples, settings.burn_in + settings.periods, continuous)
     if not continuous:
         return ShockPath(chain_path(chain.transition[0].copy(), chain.stationary[0].copy(), random), None)
-    mean, persistence, sd = (part.item() for part in chain.autoregression())
+    mean, persistence, sd = chain.autoregression[0]
     path = _standard_autoregression(persistence, random)
     low, high = path.min(), path.max()
     deviations = mean + sd / np.sqrt(1 - persistence**2) * np.linspace(low, high, CONTINUOUS_TABLE_SHOCKS)
@@ -127,6 +128,15 @@ def tables(rule: Rule, settings: SimulationSettings) -> Iterator[Table]:
                 variables = np.ascontiguousarray(np.moveaxis(part.economy.variables(now), 0, -1))
             start = part.economy.steady_state[row].item()
             yield Table(states[row, 0].copy(), now.next_state[row], variables[row], start, shocks)
+
+
+def follow(rule: Rule, shocks: Array, start: float) -> Array:
+    """One calibration's variables (period, variable) along given shock indices."""
+    knots = np.union1d(rule.bounds.at(np.linspace(0, 1, FINE_TABLE_STATES)), rule.basis.nodes)
+    now = rule.at(knots[None, None])
+    variables = np.ascontiguousarray(np.moveaxis(rule.economy.variables(now)[:, 0], 0, -1))
+    table = Table(knots, now.next_state[0], variables, start, ShockPath(shocks[:, None].astype(float), None))
+    return table.observe(slice(None), SimulationSettings(burn_in=0, aggregate=1))[:, 0]
 
 
 @njit(cache=True, error_model="numpy")

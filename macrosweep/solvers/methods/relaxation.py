@@ -1,0 +1,91 @@
+"""Find the equilibrium on given nodes when the conditions kink, flatten and fold.
+
+Newton's step is slowed by a drag (pseudo-transient continuation), so each node drifts towards a stable
+root of its own period and does not leap across a flat stretch. Now and then every node solves its period
+exactly, and moves to the largest solution if there are several.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrosweep.solvers.basis import Piecewise
+from macrosweep.solvers.methods.collocation import evaluate, newton_step
+from macrosweep.solvers.methods.outcome import NoSolution
+from macrosweep.solvers.methods.piecewise import UNSOLVABLE
+from macrosweep.solvers.methods.pointwise import ResolvedRule
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.rule import Rule
+
+DRAG = 0.03
+MAX_STEP = 0.15
+STEPS_BETWEEN_SOLVES = 10
+PATIENCE = 8
+# A node that keeps losing its largest solution, because beliefs then change, stays with a smaller one.
+PROMOTIONS = 2
+
+
+class Aim(NamedTuple):
+    """Stop when the largest residual or, if a constraint binds, the weighted mean is this small."""
+
+    largest: float
+    mean: float
+    max_steps: int
+
+
+def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRule:
+    """The equilibrium on these nodes, or the nearest to one that the steps came."""
+    economy, nodes = guess.economy, basis.nodes
+    unknowns = guess.unknowns(np.clip(nodes, *guess.bounds))
+    can_fold = bool(economy.model.probes(economy.p))
+    promotions = np.full(unknowns[0].size, PROMOTIONS)
+    best, best_gap, stalled, next_solve = None, np.inf, 0, 0
+    step = np.zeros_like(unknowns)
+    last_residual, steepness = np.zeros((2, *weights.shape))
+    for count in range(aim.max_steps + 1):
+        at = evaluate(economy, basis, unknowns)
+        errors = np.abs(at.residuals).max(axis=0)
+        gap = (errors * weights).sum()
+        if np.isnan(gap):
+            step /= 2
+            unknowns = unknowns - step
+            continue
+        rule = ResolvedRule(economy, basis, unknowns, at.on_node_expected, errors)
+        stalled = 0 if gap < 0.85 * best_gap else stalled + 1
+        if gap < best_gap:
+            best, best_gap = rule, gap
+        done = (
+            errors.max() < aim.largest
+            or stalled >= PATIENCE
+            or (gap < aim.mean and economy.binding(at.now).any())
+        )
+        if can_fold and (done or count >= next_solve):
+            next_solve, before = count + STEPS_BETWEEN_SOLVES, promotions.copy()
+            solved = rule.respond(nodes, unknowns, max(aim.largest, 1e-7), promotions)
+            promoted = (promotions < before).reshape(errors.shape)
+            afresh = count == 0 and not isinstance(guess, ResolvedRule)
+            matters = weights[promoted].sum() > 10 * aim.mean
+            if matters:
+                best_gap, stalled = np.inf, 0
+            if matters or (afresh and not done):
+                unknowns = np.where((promoted | afresh) & np.isfinite(solved), solved, unknowns)
+                continue
+        if done:
+            break
+        # A node that overshot its root has met a slope that it could not see: remember it for a while.
+        residual = at.residuals[0]
+        overshot = residual * last_residual < -0.3 * last_residual**2
+        steepness = np.where(
+            overshot, np.minimum(np.abs((residual - last_residual) / step[0]), 30), steepness / 4
+        )
+        last_residual = residual
+        drag = np.fmax(DRAG + errors / MAX_STEP, steepness) if can_fold else None
+        step = np.clip(
+            np.nan_to_num(newton_step(economy, basis, at, np.array([1e-2]), drag)), -MAX_STEP, MAX_STEP
+        )
+        unknowns = unknowns + step
+    if best is None:
+        raise NoSolution(UNSOLVABLE)
+    return best
