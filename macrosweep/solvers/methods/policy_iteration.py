@@ -1,0 +1,141 @@
+"""Policy function iteration, as in BRT's appendix B.
+
+Start from the linear solution. At each node solve the period's conditions, taking tomorrow's unknowns from
+the last policy by linear interpolation of the Garcia-Zangwill variable. Stop when the policy moves by less
+than 1e-7.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from macrosweep.schema import Status
+from macrosweep.solvers import bounds
+from macrosweep.solvers.basis import Bounds, Piecewise
+from macrosweep.solvers.economy import Economy
+from macrosweep.solvers.methods import first_order, piecewise
+from macrosweep.solvers.methods.anderson import Anderson
+from macrosweep.solvers.methods.outcome import TOLERANCE, NoSolution, Outcome
+from macrosweep.solvers.methods.piecewise import Limits
+from macrosweep.solvers.methods.pointwise import solve_on_grid
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.rule import Rule
+from macrosweep.solvers.settings import SolverSettings
+
+CONVERGED = 1e-7
+MAX_ITERATIONS = 5000
+COARSE_NODES = 41
+NODES = 201
+PATIENCE = 40
+PROMOTIONS = 4
+# BRT's employment runs from 0.85 to 0.98. So few nodes cannot meet the usual limits.
+BRT_GRID = Piecewise(np.linspace(0.02, 0.15, 21))
+BRT_LIMITS = Limits(largest=1e-2, mean=1e-3)
+BRT_MOST_OUTSIDE = 0.02
+
+
+@dataclass
+class PolicyRule(Rule):
+    economy: Economy
+    basis: Piecewise
+    table: Array  # the unknowns on the nodes, with the first as the Garcia-Zangwill variable
+
+    @classmethod
+    def through(cls, economy: Economy, basis: Piecewise, unknowns: Array) -> PolicyRule:
+        first = economy.model.to_garcia_zangwill(economy.p, basis.nodes, unknowns[0])
+        return cls(economy, basis, np.concatenate([first[None], unknowns[1:]]))
+
+    def unknowns(self, states: Array) -> Array:
+        values = self.basis.interpolate(self.table, states)
+        values[0] = self.economy.model.from_garcia_zangwill(self.economy.p, states, values[0])
+        return values
+
+    def expected_at(self, shocks: Array, next_states: Array) -> Array:
+        economy, states = self.economy, next_states[None, None]
+        terms = economy.terms(economy.period(states, economy.z, self.unknowns(states)))
+        return np.einsum("py,typ->tp", economy.chain.transition[0][shocks], terms[:, 0])
+
+
+def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
+    return first_order.one_at_a_time(
+        partial(_on_brt_grid if solver.grid == "brt" else _on_own_grid, solver), economy, cover
+    )
+
+
+def _on_own_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Outcome:
+    scale, iterations = bounds.scale_of(linear.economy), solver.max_iterations or MAX_ITERATIONS
+    coarse = piecewise.on_own_bounds(
+        lambda interval, guess: _iterate(guess, scale.grid(interval, COARSE_NODES), 1e-5, iterations),
+        linear,
+        cover,
+    )
+    return piecewise.with_enough_nodes(
+        lambda guess, size: _iterate(guess, scale.grid(guess.bounds, size), CONVERGED, iterations),
+        coarse,
+        solver.nodes or NODES,
+        partial(
+            piecewise.judge,
+            way="policy_iteration",
+            limits=Limits(solver.tolerance or TOLERANCE, solver.kink_tolerance),
+            cover=cover,
+        ),
+    )
+
+
+def _on_brt_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Outcome:
+    solved = _iterate(linear, BRT_GRID, CONVERGED, solver.max_iterations or MAX_ITERATIONS)
+
+    def extrapolated(interval: Bounds, _: Rule) -> Rule:
+        """The same policy, on more nodes so that the statistics can follow it beyond the grid."""
+        knots = np.union1d(BRT_GRID.knots, bounds.scale_of(linear.economy).grid(interval, COARSE_NODES).knots)
+        return PolicyRule(
+            solved.economy, Piecewise(knots), BRT_GRID.interpolate(solved.table, knots[None, None])
+        )
+
+    limits = Limits(solver.tolerance or BRT_LIMITS.largest, max(solver.kink_tolerance, BRT_LIMITS.mean))
+    rule = piecewise.on_own_bounds(extrapolated, solved, cover)
+    low, high = BRT_GRID.bounds
+    outside = (
+        rule.quadrature.mass * ((rule.quadrature.basis.nodes < low) | (rule.quadrature.basis.nodes > high))
+    ).sum()
+    if outside > BRT_MOST_OUTSIDE:
+        raise NoSolution(f"unemployment lies outside BRT's grid {outside:.0%} of the time", Status.INACCURATE)
+    return piecewise.judge(rule, "policy_iteration", limits, cover)
+
+
+def _iterate(guess: Rule, basis: Piecewise, converged: float, max_iterations: int) -> PolicyRule:
+    economy, nodes = guess.economy, basis.nodes
+    unknowns = guess.unknowns(np.clip(nodes, *guess.bounds))
+    rule = PolicyRule.through(economy, basis, unknowns)
+    promotions = np.full(unknowns[0].size, PROMOTIONS)
+    # A value among the unknowns converges at the rate β, which would take thousands of plain steps.
+    anderson = Anderson() if len(unknowns) > 1 else None
+    distance = best = np.inf
+    weight, stalled = 1.0, 0
+    for iteration in range(max_iterations):
+        probe = iteration % 8 == 0 or distance < 10 * converged
+        precision = max(min(distance, 1e-3) * 1e-3, 1e-11)
+        unknowns = solve_on_grid(
+            economy, nodes, unknowns, rule.expected_at, precision, promotions if probe else None
+        )
+        if not np.isfinite(unknowns).all():
+            raise NoSolution(piecewise.UNSOLVABLE)
+        updated = PolicyRule.through(economy, basis, unknowns)
+        change = updated.table - rule.table
+        distance = np.abs(change).max()
+        if distance < converged:
+            return updated
+        typical = np.abs(change).mean()
+        best, stalled = (typical, 0) if typical < 0.95 * best else (best, stalled + 1)
+        if stalled == PATIENCE:
+            # Steep responses overshoot, and jumps in the far tail may never rest. The Euler errors decide.
+            if weight < 0.2:
+                return updated
+            weight, stalled, anderson = weight / 2, 0, None
+        table = anderson.next(rule.table, updated.table) if anderson else rule.table + weight * change
+        rule = PolicyRule(economy, basis, table)
+    raise NoSolution(f"the policy still moved by {distance:.1e} after {max_iterations} iterations")
