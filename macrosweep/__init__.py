@@ -22,6 +22,7 @@ _HOMES = {
     "Parameter": "solvers.parameters",
     "solve_linear": "solvers.rational_expectations",
     "solve_blanchard_kahn": "solvers.rational_expectations",
+    "early_resolution_premium": "solvers.models.preferences",
     "shock_parameters": "solvers.shocks",
 }
 __all__ = sorted(_HOMES)

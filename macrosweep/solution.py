@@ -11,13 +11,19 @@ from numpy.typing import ArrayLike
 
 from macrosweep.errors import InputError, MacrosweepError
 from macrosweep.schema import Layout, Status
+from macrosweep.solvers.aggregation import HouseholdPaths, household_consumption, shock_indices
 from macrosweep.solvers.batch import result_layout, solve_points
 from macrosweep.solvers.inputs import check_inputs
 from macrosweep.solvers.methods import covering
 from macrosweep.solvers.model import BaseModel, Model
+from macrosweep.solvers.models import preferences
+from macrosweep.solvers.models.rbc import Rbc
+from macrosweep.solvers.models.search import Search
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
 from macrosweep.solvers.settings import OutputSettings, Settings, SimulationSettings, SolverSettings
+from macrosweep.solvers.statistics.irf import expected_paths
+from macrosweep.solvers.statistics.simulation import follow
 from macrosweep.storage.dataset import point_dataset
 from macrosweep.sweeps.spec_tables import parse_table
 from macrosweep.sweeps.spec_values import canonical, declarations, json_safe
@@ -135,6 +141,104 @@ class Solution:
         return self._on_states(
             dict(zip(self.model.variables, values, strict=True)), rule.economy.chain.levels[0], points
         )
+
+    def irf(
+        self,
+        size: float = -2.0,
+        state: float | None = None,
+        periods: int = 40,
+        *,
+        z: float | None = None,
+        relative: bool = False,
+    ) -> xr.Dataset:
+        """The generalised impulse response of each variable: its expected path with the shock, less that without.
+
+        Parameters
+        ----------
+        size
+            The innovation at horizon 0, in standard deviations.
+        state, z
+            The state at the start and the shock's level the period before; by default the steady state.
+        relative
+            Give fractions of the path without the shock, not differences in levels.
+        """
+        asked = parse_table(
+            OutputSettings, {"irf_size": size, "irf_state": state, "irf_periods": periods}, "irf"
+        )
+        if z is not None and not _finite_list(z, "z").min() > 0:
+            raise InputError(f"z must be positive, not {z!r}")
+        rule = self._rule(None if state is None else _finite_list(state, "state"))
+        with np.errstate(all="ignore"):
+            shocked, baseline = expected_paths(
+                rule, self.settings.solver, asked.irf_size, state, asked.irf_periods, z
+            )[:, 0]
+            response = (shocked - baseline) / (np.abs(baseline) if relative else 1)
+        if np.isnan(response).all():
+            raise MacrosweepError(f"no solution reaches the states that a shock of {size:g} s.d. leads to")
+        horizon = ("horizon", np.arange(len(response)), {"long_name": "periods after the shock"})
+        result = self._labelled(
+            dict(zip(self.model.variables, response.T, strict=True)), ("horizon",), {"horizon": horizon}
+        )
+        return result.map(lambda each: each.assign_attrs(units="1"), keep_attrs=True) if relative else result
+
+    def simulate(self, shocks: ArrayLike, state: float | None = None) -> xr.Dataset:
+        """Each variable along a path of positions in the chain, from `state` or else the steady state."""
+        rule = self._rule(None if state is None else _finite_list(state, "state"))
+        path = shock_indices(shocks, rule.economy.z.shape[1])
+        with np.errstate(all="ignore"):
+            values = follow(rule, path, rule.economy.steady_state.item() if state is None else float(state))
+        return self._on_periods(values.T, path)
+
+    def path(self) -> xr.Dataset:
+        """The long path that `repeated_transition` solved, burn-in included."""
+        rule = self._rule()
+        if self.settings.solver.method != "repeated_transition":
+            raise InputError(
+                'only method = "repeated_transition" has a path of its own: use simulate(shocks)'
+            )
+        with np.errstate(all="ignore"):
+            return self._on_periods(*rule.along_path())  # type: ignore[attr-defined]
+
+    def stochastic_discount_factor(self, states: ArrayLike) -> xr.DataArray:
+        """x′ on (shock, next_shock, state): the price today of a good tomorrow, per unit of probability."""
+        points = _finite_list(states, "states")
+        rule = self._rule(points)
+        if not isinstance(self.model, Rbc | Search):
+            raise InputError("only the built-in models state their stochastic discount factor")
+        economy = rule.economy
+        with np.errstate(all="ignore"):
+            now = rule.period(points[None, None])
+            today = preferences.discount(economy.p, now, economy.named(rule.expected(now.next_state)))[0]
+            tomorrow = rule.period(now.next_state.reshape(1, 1, -1)).weight[0].reshape(-1, *today.shape)
+        coords = self._on_states({}, economy.chain.levels[0], points).coords
+        factor = self._labelled(
+            {"x": (today * tomorrow).swapaxes(0, 1)}, ("shock", "next_shock", "state"), coords
+        ).x
+        return factor.assign_coords(next_shock=factor.shock.values).assign_attrs(
+            long_name="stochastic discount factor"
+        )
+
+    def household_consumption(
+        self, wealth: ArrayLike, shocks: ArrayLike, state: float | None = None
+    ) -> HouseholdPaths:
+        """Each household's complete-markets consumption in `rbc`, given its share of lifetime wealth."""
+        rule = self._rule(None if state is None else _finite_list(state, "state"))
+        with np.errstate(all="ignore"):
+            return household_consumption(rule, wealth, shocks, state=state)
+
+    def distribution(self) -> xr.DataArray:
+        """The stationary share of `aiyagari` households on (shock, state): income and assets."""
+        if isinstance(self.model, Model):
+            raise InputError("only aiyagari has a distribution of households")
+        households = self._require_ok()
+        found = households.distribution
+        return self._on_states({"mass": found.mass}, households.levels, found.grid).mass.assign_attrs(
+            long_name="share of households"
+        )
+
+    def _on_periods(self, values: Array, shocks: Array) -> xr.Dataset:
+        coords = {"period": np.arange(len(shocks)), "shock": ("period", shocks)}
+        return self._labelled(dict(zip(self.model.variables, values, strict=True)), ("period",), coords)
 
     def _require_ok(self) -> Any:
         if not self.ok:

@@ -49,7 +49,7 @@ def household_consumption(
     p = economy.alone.p
     if p.intertemporal_elasticity is not None:
         raise InputError("household consumption needs time-additive utility: remove intertemporal_elasticity")
-    shares, path = _shares(wealth), _shock_path(shocks, economy.z.shape[1])
+    shares, path = _shares(wealth), shock_indices(shocks, economy.z.shape[1])
     if len(shares) * len(path) > MAX_VALUES:
         raise InputError(f"households x periods is over the limit of {MAX_VALUES:,}")
     start = economy.steady_state.item() if state is None else state
@@ -105,7 +105,7 @@ def _shares(wealth: Any) -> Array:
     return values / values.sum()
 
 
-def _shock_path(shocks: Any, states: int) -> Array:
+def shock_indices(shocks: Any, states: int) -> Array:
     path = _vector("shocks", shocks)
     if len(path) > MAX_PERIODS:
         raise InputError(f"shocks has {len(path):,} periods, over the limit of {MAX_PERIODS:,}")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from macrosweep.schema import ArraySpec, Coordinate, Layout
+from macrosweep.schema import ArraySpec, Layout
 from macrosweep.solvers.households.equilibrium import Equilibrium
 from macrosweep.solvers.model import BaseModel
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import Settings
-from macrosweep.solvers.statistics import statistic_named
+from macrosweep.solvers.statistics import saddles, statistic_named
 from macrosweep.solvers.statistics.moments import MOMENT
 
 STATISTICS = ("ergodic", "cycle", "policy", "saddles")
@@ -27,15 +27,6 @@ _DISTRIBUTION = {
         "share of households with assets up to policy_state", ("shock", "node"), "1"
     )
 }
-_SADDLES = Layout(
-    {
-        "conditional_steady_state": ArraySpec(
-            "where a household settles while z lasts", ("shock", "variable")
-        ),
-        "saddle_path": ArraySpec("a household's path while z lasts", ("shock", "side", "period", "variable")),
-    },
-    {"side": Coordinate("where the path starts", ("below", "above"))},
-)
 
 
 def unsupported(settings: Settings, method: str) -> str | None:
@@ -54,8 +45,7 @@ def layout(model: BaseModel, settings: Settings, shock_states: int) -> Layout:
     result = Layout(dict(_ALWAYS))
     for name in settings.output.include:
         if name == "saddles":
-            period = Coordinate("periods since the start", tuple(range(settings.output.saddle_periods)))
-            result |= _SADDLES | Layout(coords={"period": period})
+            result |= saddles.paths_layout(settings)
         else:
             result |= statistic_named(name).layout(model, settings)
     return result | Layout(_DISTRIBUTION) if "policy" in settings.output.include else result
