@@ -14,7 +14,7 @@ from macrosweep.errors import InputError
 from macrosweep.plots.marks import held_title, series_of
 from macrosweep.plots.style import MUTED, axis_label, new_figure, ordered_colors, styled
 from macrosweep.schema import Status
-from macrosweep.sweeps.axes import Axes
+from macrosweep.sweeps.axes import Axes, json_attribute
 from macrosweep.sweeps.references import labels_of, parse_reference
 from macrosweep.sweeps.results import Results
 from macrosweep.sweeps.selection import around_baseline
@@ -84,7 +84,9 @@ def plot_irf(
             )
             panel.plot(*curve, color=color, label=label, linestyle="" if point is None else "-")
         panel.set_xlabel(axis_label("time since the shock", periods))
-    return _finish(figure, panels, title, held_title(part, Axes.of(ds), [hue] if hue else []))
+    size = json_attribute(ds, "spec").get("output", {}).get("irf_size")
+    held = held_title(part, Axes.of(ds), [hue] if hue else [])
+    return _finish(figure, panels, title, held if size is None else f"shock of {size:+g} s.d. {held}")
 
 
 def _middle_shock(point: Dataset) -> int:
@@ -121,7 +123,7 @@ def _panels(
         long_name = (
             str(part.ds["variable_name"].sel(variable=name).item()) if "variable_name" in part.ds else name
         )
-        panel.set_ylabel(axis_label(long_name, reference.units, 30))
+        panel.set_ylabel(axis_label("change in " * (array == "irf") + long_name, reference.units, 30))
     return figure, dict(zip(names, panels, strict=False))
 
 

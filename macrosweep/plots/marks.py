@@ -11,7 +11,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure
 
-from macrosweep.plots.style import COLORS, MUTED, axis_label, literal, new_figure, ordered_colors
+from macrosweep.plots.style import COLORS, MUTED, axis_label, literal, new_figure, ordered_colors, unit_name
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.axes import Axes, Axis, format_point, format_value
@@ -78,9 +78,8 @@ class Scale:
         side, axis = getattr(panel, f"{which}axis"), self.axis
         # What follows a semicolon in a parameter's meaning is advice on setting it.
         name = ": ".join(dict.fromkeys([axis.name, axis.long_name.partition(";")[0]]))
-        side.set_label_text(
-            axis_label(name + ", log scale" * self.is_log, axis.units, 38 + 28 * (which == "x"))
-        )
+        units = ", ".join(filter(None, [unit_name(axis.units), "log scale" * self.is_log]))
+        side.set_label_text(axis_label(name, units, 72 if which == "x" else 40))
         if self.is_log:
             panel.set(**{f"{which}scale": "log"})
             decades = np.log10(self.levels[-1] / self.levels[0])

@@ -80,9 +80,13 @@ def literal(text: object, width: int = 60, lines: int = 3) -> str:
     return textwrap.fill(printable, width, max_lines=lines, placeholder="…").replace("$", r"\$")
 
 
+def unit_name(units: str | None) -> str | None:
+    return "unit-free" if units == "1" else units
+
+
 def axis_label(long_name: str, units: str | None, width: int = 40) -> str:
-    """A name and its units in brackets. The units "1" read "unit-free"."""
+    """A name and its units in brackets."""
     if not units:
         return literal(long_name, width)
-    name, units = literal(long_name, width), literal(f"[{'unit-free' if units == '1' else units}]", width)
+    name, units = literal(long_name, width), literal(f"[{unit_name(units)}]", width)
     return name + (" " if len(name.rpartition("\n")[2]) + len(units) < width else "\n") + units

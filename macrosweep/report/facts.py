@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from macrosweep.export.tables import CELLS_PER_SLAB, read_reasons
+from macrosweep.plots.style import unit_name
 from macrosweep.schema import Status
 from macrosweep.solvers.settings import SimulationSettings
 from macrosweep.sweeps.axes import Axis, format_list, format_point, format_value, json_attribute
@@ -150,7 +151,7 @@ def ranges(results: Results) -> Listing:
         (
             each.text,
             each.long_name,
-            "unit-free" if each.units == "1" else each.units,
+            unit_name(each.units),
             low[at],
             total[at] / count[at],
             high[at],
