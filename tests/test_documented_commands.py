@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib as mpl
@@ -59,3 +60,8 @@ def test_the_tutorial(command):
     assert follow("tutorial.md", command) == 6
     assert Path("skewness.pdf").read_bytes().startswith(b"%PDF")
     assert "true at 59 of 75" in Path("results/skewness/report.html").read_text("utf-8")
+
+
+def test_the_voting_example(command):
+    shutil.copytree(ROOT / "examples", "examples")
+    assert follow("voting.md", command) == 3
