@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import macrosweep.accessor  # noqa: F401
+from macrosweep.solvers.model import BaseModel
+from macrosweep.solvers.parameters import Parameter
 from macrosweep.sweeps.designs import build_design
 from macrosweep.sweeps.sensitivity import complete_subgrid
 from tests.known_sweeps import failing, known_sweep
@@ -16,6 +18,10 @@ NAMES = ["x1", "x2", "x3"]
 _V1, _V2, _V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
 FIRST = np.array([_V1, _V2, 0]) / (_V1 + _V2 + _V13)
 TOTAL = np.array([_V1 + _V13, _V2, _V13]) / (_V1 + _V2 + _V13)
+
+
+class Inputs(BaseModel):
+    parameters = tuple(Parameter(name, name, 1.0) for name in NAMES)
 
 
 def ishigami(p):
@@ -31,7 +37,7 @@ def sampled(
 ):
     ranges = {name: span if isinstance(span, dict) else list(span) for name in names}
     cases, design = build_design(
-        {"kind": kind, "samples": samples, "seed": seed, "ranges": ranges, **more}, dict.fromkeys(names), {}
+        {"kind": kind, "samples": samples, "seed": seed, "ranges": ranges, **more}, Inputs(), {}
     )
     return known_sweep(grid, cases.columns, design=design, status=status, y=y)
 
