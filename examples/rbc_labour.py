@@ -3,6 +3,8 @@
 c + k′ = z k^α h^(1−α) + (1 − δ) k        ψ c/(1 − h) = w        1/c = β E[(1 + r′)/c′]
 """
 
+import numpy as np
+
 from macrosweep import Model, Parameter, Variable, shock_parameters
 
 
@@ -49,3 +51,7 @@ class RbcLabour(Model):
 
     def residuals(self, p, now, expected):
         return [p.discount_factor * now.c * expected.payoff - 1]
+
+    def utility(self, p, now):
+        """Optional: welfare and value iteration use it."""
+        return np.log(now.c) + p.leisure_weight * np.log(1 - now.h)

@@ -165,6 +165,8 @@ def _try_batch(model: Model, given: Values) -> list[tuple[float, str]]:
         _fail(kind, "residuals", f"residuals must return {wanted}, not {got}.")
     for index, values in enumerate(residuals, 1):
         _require_numbers(kind, "residuals", f"residual {index}", values, shape)
+    if type(equations).utility is not Model.utility:
+        _require_numbers(kind, "utility", "the result", equations.utility(p, now), shape)
     table("binding", p, now, needs=equations.constraints)
     computed = [*vars(now), *table("report", p, now, expected)]
     for name in model.variables:

@@ -36,6 +36,17 @@ def test_the_example_is_short_and_every_point_of_its_spec_solves():
     assert (evaluate(spec, np.arange(spec.space.size))["status"] == Status.OK).all()
 
 
+def test_the_example_gets_every_method_and_statistic(spec_of):
+    methods = ["newton", "policy_iteration", "value_iteration", "repeated_transition", "linear"]
+    include = ["ergodic", "cycle", "policy", "saddles", "irf", "welfare"]
+    spec = spec_of(SOURCE, f"grid = {{ method = {methods} }}\noutput = {{ include = {include} }}")
+    results = evaluate(spec, range(5))
+    assert results["status"].tolist() == [Status.OK] * 5
+    means = results["ergodic"][:, :, 0]
+    assert means / means[0] == pytest.approx(1, rel=2e-3)
+    assert np.isfinite(results["irf"]).all() and np.isfinite(results["welfare"][:4, 0]).all()
+
+
 def test_the_example_matches_its_closed_form_on_a_cluster_that_never_sees_the_file(spec_of, tmp_path):
     tables = """
         parameters = { depreciation = 1 }
@@ -76,6 +87,7 @@ def test_the_example_matches_its_closed_form_on_a_cluster_that_never_sees_the_fi
             r"one residual for each unknown of steady_state \(h\), not 2",
         ),
         (RESIDUALS, RESIDUALS[1:-1], "def residuals", "a bare ndarray"),
+        ("np.log(now.c)", "np.log(now.consumption)", "now.consumption", "in utility: there is no"),
         ("def residuals", "def residual", "class Rbc", "needs the method residuals"),
         ("consumption_share = 1 -", "consumption_share = 1 +", "def steady_state", "not a steady state"),
         ('1.75, "(0, inf)"', '1.75, "positive"', '"positive"', "needs bounds"),

@@ -84,7 +84,13 @@ def _print(model_name: str, layout: "Layout", point: dict[str, Any]) -> None:
     from macrosweep.cli.console import print_table, say
 
     how = layout.arrays["solved_by"].flags[point["solved_by"]]
-    say(f"{model_name}: ok, solved by {how}, largest Euler error {point['euler_error']:.1e}", style="bold")
+    errors = f"Euler error {point['mean_euler_error']:.1e} on average and {point['euler_error']:.1e} at most"
+    say(f"{model_name}: ok, solved by {how}, {errors}", style="bold")
+    if point.get("multiplicity_share", 0) > 0:
+        say(
+            f"A period has several equilibria {100 * point['multiplicity_share']:.2g}% of the time.",
+            style="yellow",
+        )
     unprinted = []
     for name, spec in layout.arrays.items():
         values = point[name]
