@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import shutil
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from macrosweep.errors import InputError, MacrosweepError
+from macrosweep.storage.folder import redact
 
 if TYPE_CHECKING:
     from macrosweep.sweeps.spec_tables import ClusterSettings
@@ -82,9 +83,11 @@ def check_batch_queue(settings: ClusterSettings) -> None:
 
 
 @contextmanager
-def batch_cluster(settings: ClusterSettings) -> Iterator[Any]:
+def batch_cluster(settings: ClusterSettings) -> Iterator[tuple[Any, Callable[[], None]]]:
+    """The cluster, and a function to call every second or so, which reports refusals and replaces jobs."""
     import dask
     import dask_jobqueue
+    from distributed.deploy.spec import ProcessInterface
 
     from macrosweep.flows.cluster import LOOPBACK, configured_security
 
@@ -98,19 +101,36 @@ def batch_cluster(settings: ClusterSettings) -> Iterator[Any]:
         # Left to itself, Dask would listen on every interface, the public ones included.
         scheduler.setdefault("host", socket.gethostname())
     kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[settings.kind]
+    refusals: list[str] = []
+    accepted: list[str] = []
+
+    class WatchedJob(_job_class(settings)):  # type: ignore[misc]
+        async def start(self) -> None:
+            try:
+                await super().start()
+                accepted.append(self.job_id)
+            except (OSError, RuntimeError, ValueError) as error:
+                # dask-jobqueue submits in the background, where an error is only logged.
+                refusals.append(str(error).rpartition("stderr:")[2].strip())
+                await ProcessInterface.start(self)
+
+        async def close(self) -> None:
+            await super().close()
+            await ProcessInterface.close(self)
+
     try:
-        cluster = kind(scheduler_options=scheduler, **arguments)
+        cluster = kind(job_cls=WatchedJob, scheduler_options=scheduler, **arguments)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise MacrosweepError(f"Cannot start a scheduler for {settings.kind}: {error}") from None
+
+    def tend() -> None:
+        if refusals and not accepted:
+            raise MacrosweepError(redact(f"{settings.kind} refused the job: {refusals[0]}"))
+        if len(cluster.workers) < len(cluster.worker_spec):
+            # The adaptive loop counts a job that has ended as still planned, and would not replace it.
+            cluster.scale(jobs=len(cluster.worker_spec))
+
     with cluster:
-        try:
-            # The first job is submitted here, because the adaptive loop only logs a refusal.
-            cluster.scale(jobs=1)
-            cluster.sync(cluster._correct_state)
-        except RuntimeError as error:
-            cluster.scale(0)
-            refusal = str(error).rpartition("stderr:")[2].strip()
-            raise MacrosweepError(f"{settings.kind} refused the job: {refusal}") from None
         # Waiting in the queue again costs more than a short idle spell.
         cluster.adapt(minimum=settings.min_workers, maximum=settings.max_workers, wait_count=30)
-        yield cluster
+        yield cluster, tend

@@ -6,7 +6,7 @@ import logging
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 from distributed import Client, LocalCluster
@@ -14,13 +14,15 @@ from distributed.security import Security
 
 from macrosweep.errors import MacrosweepError
 from macrosweep.flows.options import Options
-from macrosweep.flows.plan import runs_locally
+from macrosweep.flows.plan import batch_queue_of
 from macrosweep.flows.reporter import Reporter, counted
 from macrosweep.flows.worker import Job, end_job
 from macrosweep.sweeps.fingerprint import code_changes
 from macrosweep.sweeps.spec import Spec
 
 LOOPBACK = "127.0.0.1"
+_PATIENCE = 600.0
+_QUEUE_PATIENCE = 24 * 3600.0
 _FAREWELL_SECONDS = 5
 _LOCAL_CONFIG = {
     # One block for each worker at a time, so that the last ones go to whoever is free.
@@ -34,41 +36,53 @@ _LOCAL_CONFIG = {
 }
 
 
+class Link(NamedTuple):
+    """`source` names where workers come from, and `patience` is how many seconds to go without one."""
+
+    client: Client
+    source: str
+    patience: float
+    is_remote: bool = True
+    tend: Callable[[], None] = lambda: None
+
+
 @contextmanager
-def connect(spec: Spec, options: Options, local_workers: int, job: Job) -> Iterator[Client]:
+def connect(spec: Spec, options: Options, local_workers: int, job: Job) -> Iterator[Link]:
     with ExitStack() as stack:
         stack.enter_context(_quiet_logs())
-        if runs_locally(spec, options):
-            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-            target = stack.enter_context(_local_cluster(local_workers))
-            # Before the cluster closes, which waits for its threads, which wait for their solvers.
-            stack.callback(end_job, job.token)
-            yield stack.enter_context(Client(target, set_as_default=False))
-            return
-        if options.scheduler is None:
+        if queue := batch_queue_of(spec, options):
             from macrosweep.flows.batch_queue import batch_cluster
 
-            assert spec.cluster is not None
-            target = stack.enter_context(batch_cluster(spec.cluster))
+            cluster, tend = stack.enter_context(batch_cluster(queue))
+            client = stack.enter_context(_remote_client(cluster, job))
+            yield Link(client, f"the {queue.kind} queue", options.wait or _QUEUE_PATIENCE, tend=tend)
+        elif options.scheduler:
+            client = stack.enter_context(_remote_client(options.scheduler, job))
+            yield Link(client, f"the scheduler at {options.scheduler}", options.wait or _PATIENCE)
         else:
-            target = options.scheduler
-        client = _client(target)
-        try:
-            yield client
-        finally:
-            with suppress(Exception):
-                if client.status == "running":
-                    client.run(end_job, job.token, on_error="ignore", callback_timeout=_FAREWELL_SECONDS)
-            with suppress(Exception):
-                client.close(timeout=_FAREWELL_SECONDS)
+            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+            cluster = stack.enter_context(_local_cluster(local_workers))
+            # Before the cluster closes, which waits for its threads, which wait for their solvers.
+            stack.callback(end_job, job.token)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+            yield Link(client, "this machine", options.wait or _PATIENCE, is_remote=False)
 
 
-def _client(target: Any) -> Client:
+@contextmanager
+def _remote_client(target: Any, job: Job) -> Iterator[Client]:
     try:
-        return Client(target, set_as_default=False)
+        client = Client(target, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         cause = error.__cause__ or error
         raise MacrosweepError(f"Cannot connect to the Dask scheduler at {target}: {cause}") from None
+    try:
+        yield client
+    finally:
+        with suppress(Exception):
+            if client.status == "running":
+                client.run(end_job, job.token, on_error="ignore", callback_timeout=_FAREWELL_SECONDS)
+        with suppress(Exception):
+            client.close(timeout=_FAREWELL_SECONDS)
 
 
 def configured_security() -> Security | None:

@@ -8,10 +8,10 @@ import time
 from collections import Counter
 from functools import partial
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 
 from macrosweep.errors import MacrosweepError
-from macrosweep.flows.cluster import check_workers
+from macrosweep.flows.cluster import Link, check_workers
 from macrosweep.flows.reporter import Reporter, duration
 from macrosweep.flows.worker import Block, Job, solve_block
 from macrosweep.storage.dataset import Arrays
@@ -30,20 +30,9 @@ _MOST_SUBMISSIONS = 3
 class Dispatcher:
     """`capacity` is the number of threads to keep work ready for, even before they have joined."""
 
-    def __init__(
-        self,
-        client: Client,
-        job: Job,
-        reporter: Reporter,
-        *,
-        capacity: int,
-        wait: float,
-        source: str,
-        remote: bool,
-    ) -> None:
-        self._client, self._job, self._reporter = client, job, reporter
-        self._capacity, self._wait, self._source = capacity, wait, source
-        self._remote = remote
+    def __init__(self, link: Link, job: Job, reporter: Reporter, capacity: int) -> None:
+        self._link, self._client, self._job, self._reporter = link, link.client, job, reporter
+        self._capacity = capacity
         self._in_flight: dict[Future, Block] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._losses: Counter[int] = Counter()
@@ -113,11 +102,12 @@ class Dispatcher:
         now = time.monotonic()
         if now < self._next_census:
             return
+        self._link.tend()
         try:
             if self._client.status != "running":
                 raise OSError
             threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=_ANSWER_SECONDS)
-            if self._remote and (newcomers := sorted(threads.keys() - self._checked)):
+            if self._link.is_remote and (newcomers := sorted(threads.keys() - self._checked)):
                 check_workers(self._client, newcomers, self._job, self._reporter)
         except (OSError, RuntimeError, AttributeError):
             raise self._lost_scheduler() from None
@@ -132,14 +122,16 @@ class Dispatcher:
     def _go_without_workers(self, now: float) -> None:
         if self._alone_since is None:
             self._alone_since = self._next_reminder = now
-        left = self._wait - (now - self._alone_since)
+        left = self._link.patience - (now - self._alone_since)
         if left <= 0:
             raise MacrosweepError(
-                f"No worker came from {self._source} in {duration(self._wait)}. "
+                f"No worker came from {self._link.source} in {duration(self._link.patience)}. "
                 "Start some, or raise --wait, and run the same command to carry on."
             )
         if now >= self._next_reminder:
-            self._reporter.say(f"Waiting for a worker from {self._source}; giving up in {duration(left)}.")
+            self._reporter.say(
+                f"Waiting for a worker from {self._link.source}; giving up in {duration(left)}."
+            )
             self._next_reminder = now + _REMINDER_SECONDS
 
     def _lost_scheduler(self) -> MacrosweepError:

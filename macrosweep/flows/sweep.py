@@ -26,8 +26,6 @@ from macrosweep.sweeps.spec import Spec
 if TYPE_CHECKING:
     from macrosweep.flows.dispatch import Dispatcher
 
-SCHEDULER_WAIT_SECONDS = 600.0
-BATCH_QUEUE_WAIT_SECONDS = 24 * 3600.0
 _POLL_SECONDS = 0.1
 
 
@@ -156,20 +154,9 @@ class Sweep:
             from macrosweep.flows.dispatch import Dispatcher
 
             spec, options = self.spec, self.options
-            client = self._cluster.enter_context(connect(spec, options, self._local_workers, self._job))
-            source, wait = f"the scheduler at {client.scheduler.address}", SCHEDULER_WAIT_SECONDS
-            if queue := batch_queue_of(spec, options):
-                source, wait = f"the {queue.kind} queue", BATCH_QUEUE_WAIT_SECONDS
+            link = self._cluster.enter_context(connect(spec, options, self._local_workers, self._job))
             capacity = 1 if options.scheduler else expected_workers(spec, options)
-            self._dispatcher = Dispatcher(
-                client,
-                self._job,
-                self.reporter,
-                capacity=capacity,
-                wait=options.wait or wait,
-                source=source,
-                remote=not self._local_workers,
-            )
+            self._dispatcher = Dispatcher(link, self._job, self.reporter, capacity)
         return self._dispatcher
 
     def _account(self, block: Block, outcome: Tally | Arrays | None) -> None:
