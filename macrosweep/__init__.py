@@ -16,6 +16,7 @@ _HOMES = {
     "Solution": "solution",
     "run": "api",
     "open_sweep": "api",
+    "verify": "verification",
     "Model": "solvers.model",
     "Rejection": "solvers.model",
     "Variable": "solvers.model",

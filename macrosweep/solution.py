@@ -28,6 +28,7 @@ from macrosweep.storage.dataset import point_dataset
 from macrosweep.sweeps.spec_tables import parse_table
 from macrosweep.sweeps.spec_values import canonical, declarations, json_safe
 from macrosweep.sweeps.user_model import load_model
+from macrosweep.sweeps.user_model_checks import try_equations
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,6 +71,8 @@ def solve(
         name: canonical(json_safe(value, name), declared.get(name)) for name, value in parameters.items()
     }
     check_inputs(instance, fixed, {}, settings, places={name: name for name in fixed})
+    if not type(instance).__module__.startswith("macrosweep."):
+        try_equations(instance, fixed, {})
     layout = result_layout(instance, fixed, {}, settings)
     solved: list[Any] = []
     arrays = solve_points(instance, fixed, {}, settings, layout, lambda _, rule: solved.append(rule))
@@ -151,7 +154,7 @@ class Solution:
         z: float | None = None,
         relative: bool = False,
     ) -> xr.Dataset:
-        """The generalised impulse response of each variable: its expected path with the shock, less that without.
+        """Generalised impulse responses: each variable's expected path with the shock, less that without.
 
         Parameters
         ----------
@@ -210,7 +213,10 @@ class Solution:
             now = rule.period(points[None, None])
             today = preferences.discount(economy.p, now, economy.named(rule.expected(now.next_state)))[0]
             tomorrow = rule.period(now.next_state.reshape(1, 1, -1)).weight[0].reshape(-1, *today.shape)
-        coords = self._on_states({}, economy.chain.levels[0], points).coords
+        coords = {
+            str(name): each
+            for name, each in self._on_states({}, economy.chain.levels[0], points).coords.items()
+        }
         factor = self._labelled(
             {"x": (today * tomorrow).swapaxes(0, 1)}, ("shock", "next_shock", "state"), coords
         ).x

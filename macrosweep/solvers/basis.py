@@ -38,7 +38,7 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Chebyshev:
-    """Polynomials in the state or its log, through `size` Gauss nodes, and straight lines outside the bounds."""
+    """Polynomials in the state or its log, through `size` Gauss nodes; straight outside the bounds."""
 
     bounds: Bounds
     size: int
@@ -75,6 +75,9 @@ class Chebyshev:
                 self.size, len(unit), -1
             ).swapaxes(0, 1)
         return _sum_series(coefficients, _polynomials(unit.ravel(), self.size), unit.shape[2])
+
+    def last_coefficient(self, values: Array) -> Array:
+        return values @ _to_coefficients(self.size)[:, -1]
 
     def stencil(self, states: Array) -> Stencil:
         weights = _polynomials(self._unit(states).ravel(), self.size).T @ _to_coefficients(self.size).T

@@ -199,7 +199,8 @@ class _Results:
         """A chain with fewer states than the sweep's longest leaves the rest blank."""
         for name, values in arrays.items():
             if name in self.arrays:
-                self.arrays[name][(rows, *(slice(size) for size in values.shape[1:]))] = values
+                filled: tuple[Any, ...] = (rows, *(slice(size) for size in values.shape[1:]))
+                self.arrays[name][filled] = values
 
     def _record_parameters(self, rows: Array, p: Values) -> None:
         used = vars(p)

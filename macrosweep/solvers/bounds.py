@@ -11,7 +11,7 @@ from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.parameters import Array
 
 MARGIN = 0.05
-LEAST_RELATIVE_WIDTH = 1e-3
+LEAST_RELATIVE_WIDTH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class StateScale:
         )
 
     def polynomials(self, bounds: Bounds, size: int) -> Chebyshev:
-        """A positive state such as capital can span orders of magnitude, and is then nearer linear in logs."""
+        """A state such as capital can span orders of magnitude, and is then nearer linear in logs."""
         return Chebyshev(bounds, size, in_logs=(self.lowest, self.highest) == (0, np.inf))
 
     def grid(self, bounds: Bounds, size: int) -> Piecewise:

@@ -114,11 +114,11 @@ class Economy:
 
     def rejections(self) -> Iterable[Rejection]:
         yield Rejection(
-            np.isnan(self.chain.stationary).any(axis=1),
-            "the shock is too persistent for this chain to leave a state: use more shock_states, or rouwenhorst",
+            np.isnan(self.chain.stationary[:, 0]),
+            "the shock is too persistent for this chain to move: use more shock_states, or rouwenhorst",
             Status.INVALID,
         )
-        negative = (self.chain.levels < 0).any(axis=1)
+        negative = self.chain.levels[:, 0] < 0
         yield Rejection(negative, "shock_sd is so large that the lowest z is negative", Status.INVALID)
         yield from self.model.rejections(self.p, self.steady)
         low, high = self.model.state_limits

@@ -40,7 +40,7 @@ def check_inputs(
     settings: Settings,
     places: Mapping[str, str] | None = None,
 ) -> None:
-    """Raise InputError for what would spoil every point. A varying value out of bounds spoils only its own."""
+    """Raise InputError for what would spoil every point. A varying value spoils only its own points."""
     declared = {parameter.name: parameter for parameter in model.parameters}
 
     def place(name: str) -> str:
@@ -94,7 +94,7 @@ def _worth_checking(values: Sequence[Any], parameter: Parameter) -> Sequence[Any
 def _check_support(
     model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]], settings: Settings
 ) -> None:
-    """A method must serve at least one combination of the words on the axes; the others become invalid points."""
+    """A method must serve at least one combination of words on the axes; the others become invalid."""
     try:
         settings.simulation.at_frequency(model.periods_per_year)
     except ValueError as error:

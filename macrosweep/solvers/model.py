@@ -86,7 +86,7 @@ class Model(BaseModel):
         return {}
 
     def probes(self, p: Values) -> Sequence[Array | float]:
-        """Values of the first unknown, from its corner up, at which to look for a period's other solutions."""
+        """Values of the first unknown, from its corner up, at which to look for other solutions."""
         return ()
 
     def to_garcia_zangwill(self, p: Values, state: Array, first_unknown: Array) -> Array:
@@ -123,7 +123,8 @@ class Model(BaseModel):
         # A five-point difference is exact enough at a step that rounding does not disturb.
         step, stencil = 1e-4, ((-2, 1), (-1, -8), (1, 8), (2, -1))
         return [
-            sum(weight * objective(name, k * step) for k, weight in stencil) / (12 * step) for name in names
+            np.sum([weight * objective(name, k * step) for k, weight in stencil], axis=0) / (12 * step)
+            for name in names
         ]
 
     def rejections(self, p: Values, steady: Values) -> Iterable[Rejection]:

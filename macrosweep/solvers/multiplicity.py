@@ -47,7 +47,7 @@ def share_of_time(rule: Rule) -> Array:
     now = rule.period(rule.basis.nodes)
     # Where nothing binds, the other solution would be the corner, which the first probe finds.
     corner, _ = other_solutions(rule, now.state, economy.unknowns_of(now), slice(1))
-    suspect = corner.any(axis=(1, 2)) | economy.binding(now).any(axis=(0, 2, 3))
+    suspect = np.any(corner, axis=(1, 2)) | economy.binding(now).any(axis=(0, 2, 3))
     if suspect.any():
         part = rule.take(suspect)
         quadrature = part.quadrature

@@ -70,7 +70,7 @@ class Quadrature:
         return np.einsum("...bzn,bzn->...b", values, self.mass)
 
     def expect(self, values: Array, stencil: Stencil | None = None) -> Array:
-        """Next period's expected values (any, batch, shock, node), from each node or from a stencil's points."""
+        """Next period's expected values (any, batch, shock, node), from the nodes or a stencil's points."""
         return _gather(np.ascontiguousarray(self.economy.expectation(values)), *(stencil or self.stencil))
 
     def present_value(self, flow: Array, today: Array, tomorrow: Array | float = 1.0) -> Array:

@@ -113,7 +113,7 @@ def nudges(values: Array) -> list[tuple[Array, Array]]:
 
 
 def invert(matrices: Array) -> Array:
-    """Invert small matrices held on the first two axes. A singular one gives NaN or infinities, not an error."""
+    """Invert small matrices held on the first two axes. A singular one gives NaN or infinities."""
     if len(matrices) == 1:
         return 1 / matrices
     if len(matrices) == 2:

@@ -67,7 +67,7 @@ class Rule:
         return self.economy.reported(now, self.expected(now.next_state))
 
     def off_chain(self, states: Array, deviations: Array) -> Values:
-        """Every variable at states (batch, 1, point) and any shocks (batch, any), interpolating across the chain."""
+        """Every variable at states (batch, 1, point) and shocks (batch, any), interpolated across the chain."""
         economy = self.economy
         unknowns = self.unknowns(states)
         expected = self.expected(economy.period(states, economy.z, unknowns).next_state)
@@ -93,6 +93,9 @@ class Rule:
             basis = self._histogram_basis(self.basis)
         else:
             basis = replace(self.basis, size=self.basis.size + EXTRA_QUADRATURE_NODES)
+        return self.quadrature_on(basis)
+
+    def quadrature_on(self, basis: Basis) -> Quadrature:
         return Quadrature(self.economy, basis, self.at(basis.nodes))
 
     @cached_property

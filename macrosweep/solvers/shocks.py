@@ -88,8 +88,10 @@ def markov_chain(p: Values) -> Chain:
         centred = deviations - mean
         variance = stationary @ centred**2
         rho = (stationary * centred) @ transition @ centred / variance
-        parts = deviations, transition, stationary, np.array([mean, rho, np.sqrt(variance * (1 - rho**2))])
-        return Chain(*(np.repeat(part[None], batch, axis=0) for part in parts), in_logs=False)  # type: ignore[misc]
+        process = np.array([[mean, rho, np.sqrt(variance * (1 - rho**2))]])
+        return Chain(deviations[None], transition[None], stationary[None], process, False).take(
+            np.zeros(batch, int)
+        )
     persistence, sd = p.shock_persistence.ravel(), p.shock_sd.ravel()
     distinct, which = np.unique(persistence, return_inverse=True)
     chains = [_standard_chain(p.shock_method, p.shock_states, float(rho)) for rho in distinct]

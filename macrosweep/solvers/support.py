@@ -9,7 +9,7 @@ from macrosweep.solvers.settings import Settings
 
 
 def method_problem(model: BaseModel, method: str, options: Values, settings: Settings) -> str | None:
-    """`options` holds the parameters' words, and None for those not in use. Its numbers are not to be read."""
+    """`options` holds the parameters' words, and None for those not in use. Its numbers are not read."""
     if not isinstance(model, Model):
         from macrosweep.solvers import households
 

@@ -90,8 +90,9 @@ def solve(model: BaseModel, p: Values, settings: Settings) -> HouseholdSolution:
     errors = {"euler_error": equilibrium.euler_error, "mean_euler_error": equilibrium.mean_euler_error}
     if reason := _inaccuracy(equilibrium, tolerance):
         return HouseholdSolution(Status.INACCURATE, reason, errors)
+    nodes = {"nodes": len(equilibrium.saving.problem.grid)}
     return HouseholdSolution(
-        Status.OK, "", errors | statistics.compute(equilibrium, settings), levels, equilibrium
+        Status.OK, "", errors | nodes | statistics.compute(equilibrium, settings), levels, equilibrium
     )
 
 

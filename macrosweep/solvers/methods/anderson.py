@@ -16,7 +16,7 @@ class Anderson:
 
     def next(self, guess: Array, outcome: Array) -> Array:
         error = (outcome - guess).ravel()
-        size = np.linalg.norm(error)
+        size = float(np.linalg.norm(error))
         if size > 3 * self._least:
             self._history.clear()
             self._least = np.inf

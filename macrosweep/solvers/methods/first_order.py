@@ -72,7 +72,7 @@ def _central_differences(function: Callable[[Array], Array], centre: Array) -> A
 
 @dataclass
 class LinearRule(Rule):
-    """unknowns = steady + slope × (state − steady state) + a shift for each shock; every variable is linear."""
+    """unknowns = steady + slope × (state − steady state) + a shift for each shock, as is every variable."""
 
     economy: Economy
     basis: Chebyshev
@@ -82,7 +82,7 @@ class LinearRule(Rule):
 
     @classmethod
     def from_slope(cls, economy: Economy, d: Derivatives, slope: Array) -> LinearRule:
-        """Complete the rule from the stable root's slope (batch, unknown, 1), under the chain's own forecasts."""
+        """Complete the rule from the stable root's slope (batch, unknown, 1), with the chain's forecasts."""
         transition, x = economy.chain.transition, economy.chain.deviations[:, :, None]
         batch, shocks, _ = x.shape
         count = slope.shape[1]
@@ -150,7 +150,7 @@ def start(economy: Economy) -> tuple[Array, LinearRule, list[Outcome]]:
     ahead, today = derivatives.pencil()
     # The Cayley transform (λ − 1)/(λ + 1) keeps infinite roots finite, and stable roots negative.
     cayley = solve_each(today + ahead, today - ahead)
-    regular = np.isfinite(cayley).all(axis=(1, 2))
+    regular = np.isfinite(cayley.sum(axis=(1, 2)))
     values, vectors = np.linalg.eig(np.where(regular[:, None, None], cayley, 0.0))
     stable = (values.real < 0).sum(axis=1)
     vector = np.take_along_axis(vectors, values.real.argmin(axis=1)[:, None, None], axis=2).real

@@ -21,6 +21,7 @@ FIRST_NODES = 65
 MAX_ADDED_NODES = 6000
 MAX_REFINEMENTS = 6
 MAX_STEPS = 40
+PATIENCE = 8
 
 
 def solve_roughly(guess: Rule, solver: SolverSettings, cover: Bounds | None) -> Rule:
@@ -31,7 +32,9 @@ def solve_roughly(guess: Rule, solver: SolverSettings, cover: Bounds | None) -> 
         basis = scale.grid(interval, FIRST_NODES if isinstance(start, ResolvedRule) else COARSE_NODES)
         known = np.where((basis.nodes >= start.bounds.low) & (basis.nodes <= start.bounds.high), 1, 0.01)
         weights = known / known.sum() * start.economy.chain.stationary[:, :, None]
-        return relax(start, basis, weights, Aim(1e-4, 1e-4, solver.max_iterations or 3 * MAX_STEPS))
+        return relax(
+            start, basis, weights, Aim(1e-4, 1e-4, solver.max_iterations or 3 * MAX_STEPS, 3 * PATIENCE)
+        )
 
     return piecewise.on_own_bounds(solve_on, guess, cover)
 
@@ -46,8 +49,9 @@ def refine(rule: Rule, solver: SolverSettings, cover: Bounds | None, tolerance: 
         weights = piecewise.importance(rule, cover)
         errors = np.where(weights.any(axis=0), _interpolation_errors(rule), 0.0)
         smaller, larger = other_solutions(rule, rule.basis.nodes, rule.economy.unknowns_of(rule.on_nodes.now))
-        can_jump = (smaller | larger).any()
-        parts = _parts(errors, weights.sum(axis=0), aims, piecewise.is_kinked(rule), can_jump)
+        is_kinked = piecewise.is_kinked(rule)
+        can_jump = is_kinked and bool((smaller | larger).any())
+        parts = _parts(errors, weights.sum(axis=0), aims, is_kinked, can_jump)
         total, previous = (errors * weights).sum(), total
         # Where the selection fails, more nodes only add bands of hiring and not hiring.
         hopeless = total > 0.8 * previous or (larger * rule.on_nodes.mass).sum() > 300 * aims.mean
@@ -66,7 +70,7 @@ def _refined(rule: Rule, parts: Array, cell_weights: Array, aims: Limits, steps:
     assert isinstance(rule.basis, Piecewise)
     shares = np.repeat(cell_weights / parts, parts, axis=1)
     weights = (np.pad(shares, ((0, 0), (0, 1))) + np.pad(shares, ((0, 0), (1, 0))))[None] / 2
-    aim = Aim(aims.largest / 100, aims.mean / 100, steps)
+    aim = Aim(aims.largest / 100, aims.mean / 100, steps, PATIENCE)
     return relax(rule, rule.basis.subdivided(parts), weights + 1e-6 / weights.size, aim)
 
 
@@ -81,8 +85,8 @@ def _interpolation_errors(rule: Rule) -> Array:
 
 
 def _parts(errors: Array, weights: Array, aims: Limits, is_kinked: bool, can_jump: bool) -> Array:
-    """Into how many parts to cut each cell. No cut removes the error at a jump, so there only weight counts."""
-    aim = np.full(len(errors), aims.largest / 2)
+    """Into how many parts to cut each cell. No cut removes the error at a jump, so there weight counts."""
+    aim = np.full(len(errors), aims.largest / 4)
     if is_kinked:
         aim = np.clip(aims.mean / 100 / weights, aim, np.inf if can_jump else 3 * aims.mean)
     return np.where(errors > aim, np.minimum(np.ceil(1.5 * np.sqrt(errors / aim)), 8), 1).astype(int)

@@ -1,4 +1,4 @@
-"""The default method: Chebyshev collocation for the whole batch, and a local basis for the points that need it."""
+"""The default method: Chebyshev collocation for the whole batch, and a local basis for hard points."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from macrosweep.solvers.basis import Bounds
 from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.methods import first_order, local, piecewise
 from macrosweep.solvers.methods.collocation import collocate
-from macrosweep.solvers.methods.outcome import TOLERANCE, NoSolution, Outcome
+from macrosweep.solvers.methods.outcome import TOLERANCE, NoSolution, Outcome, too_large
 from macrosweep.solvers.multiplicity import other_solutions
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.rule import InterpolatedRule, Rule
@@ -45,7 +45,7 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
 
 
 def _escalate(linear: Rule, solver: SolverSettings, cover: Bounds | None) -> Outcome:
-    """Solve one point on a local basis. If it proves smooth, polynomials may only have lacked a good start."""
+    """Solve one point on a local basis. If it proves smooth, polynomials may only have lacked a start."""
     attempts: list[Outcome] = []
     try:
         rough = local.solve_roughly(linear, solver, cover)
@@ -103,9 +103,7 @@ def _solve_smooth(
         if solved.all():
             return
         for row in np.flatnonzero(contained & ~solved & (size == sizes[-1])):
-            reason = (
-                f"the Euler error is {worst[row]:.1e} on {size} nodes, above the tolerance of {tolerance:g}"
-            )
+            reason = too_large(worst[row], size, tolerance)
             yield Outcome(
                 positions[[row]], Status.INACCURATE, reason, None, "chebyshev", worst[row], average[row]
             )
@@ -143,7 +141,7 @@ def _next_bounds(rule: Rule, between_nodes: Values) -> tuple[Bounds, Array]:
 
 
 def _is_smooth(rule: Rule, now: Values) -> Array:
-    """Under each shock a constraint binds at all states or at none, and no larger solution was passed over."""
+    """Under each shock a constraint binds everywhere or nowhere, and no larger solution was passed over."""
     binding = rule.economy.binding(now)
     smooth = (binding == binding[..., :1]).all(axis=(0, 2, 3))
     binds = smooth & binding.any(axis=(0, 2, 3))

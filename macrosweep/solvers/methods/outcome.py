@@ -71,6 +71,10 @@ Method = Callable[[Economy, SolverSettings, Bounds | None], Iterator[Outcome]]
 ONLY_ROW = np.zeros(1, dtype=int)
 
 
+def too_large(error: float, nodes: int, tolerance: float) -> str:
+    return f"the Euler error is {error:.2g} on {nodes} nodes, above the tolerance of {tolerance:g}"
+
+
 class NoSolution(Exception):
     """Ends the attempt at one calibration."""
 

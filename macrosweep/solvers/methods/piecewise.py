@@ -11,19 +11,18 @@ import numpy as np
 from macrosweep.schema import Status
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds
-from macrosweep.solvers.methods.outcome import ONLY_ROW, NoSolution, Outcome
+from macrosweep.solvers.methods.outcome import ONLY_ROW, NoSolution, Outcome, too_large
 from macrosweep.solvers.multiplicity import other_solutions
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
 
-# The ergodic set leaves out this much probability at each end, and no more may escape the grid in a period.
+# The ergodic set leaves out this much probability at each end.
 TAIL = 1e-9
-MAX_WIDENINGS = 8
+MAX_WIDENINGS = 20
 MAX_DOUBLINGS = 4
 MAX_DOUBLED_NODES = 4000
-NEAR_LIMIT = 1e-3
+LIMIT_GAPS = (1e-3, 1e-6)
 ESCAPE_AT_LIMIT = 1e-7
-FAR = 1e300
 # The share of time that the largest solution may go unselected, for each unit of the limit on the mean error.
 UNSELECTED_PER_TOLERANCE = 20
 UNSOLVABLE = "the equilibrium conditions have no solution at some states"
@@ -36,6 +35,22 @@ class Limits(NamedTuple):
     mean: float
 
 
+def starting_unknowns(guess: Rule, nodes: Array) -> Array:
+    """The guess, held constant beyond its bounds, with the first unknown cut back where infeasible."""
+    economy = guess.economy
+    unknowns = guess.unknowns(np.clip(nodes, *guess.bounds))
+    unknowns = np.where(np.isnan(unknowns), economy.steady_unknowns, unknowns)
+    for retreat in 0.05 * 1.3 ** np.arange(12):
+        now = economy.period(nodes, economy.z, unknowns)
+        infeasible = np.isnan(economy.terms(now)).any(axis=0) | (
+            now.next_state <= economy.model.state_limits[0]
+        )
+        if not infeasible.any():
+            break
+        unknowns[0, infeasible] -= retreat
+    return unknowns
+
+
 def _settled_mass(rule: Rule) -> Array:
     if not np.isfinite(rule.on_nodes.now.next_state).all():
         raise NoSolution(UNSOLVABLE)
@@ -44,49 +59,45 @@ def _settled_mass(rule: Rule) -> Array:
     return rule.on_nodes.mass
 
 
-def escaping_mass(rule: Rule) -> tuple[float, float]:
-    """The probability that the state leaves the bounds in a period: below, and above."""
-    mass, next_states = _settled_mass(rule), rule.on_nodes.now.next_state
-    return mass[next_states < rule.bounds.low].sum(), mass[next_states > rule.bounds.high].sum()
+def wider_bounds(rule: Rule, cover: Bounds | None) -> Bounds | None:
+    """A step towards bounds that hold the ergodic set and `cover`, or None if the rule's own do."""
+    wanted = rule.bounds.spanning(cover)
+    low, high = _wider_end(rule, -1, wanted.low), _wider_end(rule, 1, wanted.high)
+    return None if low == rule.bounds.low and high == rule.bounds.high else Bounds(low, high)
 
 
-def wider_bounds(rule: Rule) -> Bounds | None:
-    """Bounds that hold more of the ergodic set, or None if the rule's own will do.
-
-    They reach every conditional steady state, except one that lies at a limit of the state (unemployment
-    tends to 1 while nobody hires). That way they go only as far as the economy does.
-    """
-    nodes, next_states = rule.basis.nodes, rule.on_nodes.now.next_state
-    scale, last = bounds.scale_of(rule.economy), nodes.shape[-1] - 1
-    width = rule.bounds.high - rule.bounds.low
-    ends = []
-    for edge, inner, outward, escaping in zip(
-        (0, last), (last // 8, last - last // 8), (-1, 1), escaping_mass(rule), strict=True
-    ):
-        end = nodes[..., edge : edge + 1]
-        beyond = outward * (next_states[..., edge : edge + 1] - end)
-        pair = sorted([edge, inner])
-        resting, _ = bounds.conditional_steady_states(nodes[..., pair], next_states[..., pair])
-        gap = np.maximum(beyond, outward * (resting - end))
-        target = end + outward * (np.where(beyond > 0, gap, 0).max() + bounds.MARGIN * width)
-        within_reach = scale.toward(end, target, 0.9) == target
-        if (beyond > 0).any() and within_reach:
-            end = np.clip(target, end - 4 * width, end + 4 * width)
-        elif (beyond > 0).any():
-            nearly_limit = scale.toward(rule.economy.steady_state, outward * FAR, 1 - NEAR_LIMIT)
-            if outward * (nearly_limit - end) > 0:
-                end = nearly_limit if np.abs(nearly_limit) < FAR else end + outward * 2 * width
-            elif escaping > ESCAPE_AT_LIMIT:
-                end = scale.toward(end, target, 0.97)
-        ends.append(end)
-    return None if ends[0] == rule.bounds.low and ends[1] == rule.bounds.high else Bounds(*ends)
+def _wider_end(rule: Rule, outward: int, wanted: Array) -> Array:
+    economy, now, scale = rule.economy, rule.on_nodes.now, bounds.scale_of(rule.economy)
+    count, width = now.state.shape[-1], rule.bounds.high - rule.bounds.low
+    end, outermost = (
+        (rule.bounds.low, [0, count // 8]) if outward < 0 else (rule.bounds.high, [-1 - count // 8, -1])
+    )
+    beyond = outward * (now.next_state - end)
+    leaving = beyond.max(axis=-1, keepdims=True) > 0
+    if leaving.any():
+        resting, _ = bounds.conditional_steady_states(
+            now.state[..., outermost], now.next_state[..., outermost]
+        )
+        distance = max(beyond.max(), (outward * (resting - end))[leaving].max()) + bounds.MARGIN * width
+        limit = scale.highest if outward > 0 else scale.lowest
+        is_stuck = economy.binding(now)[..., outermost].any() or abs(limit - end) < 0.3 * abs(
+            limit - economy.steady_state
+        )
+        if is_stuck and distance > 0.9 * abs(limit - end):
+            # Unemployment tends to 1 while nobody hires, so go nearly all the way, and on if it does.
+            escaping = _settled_mass(rule)[beyond > 0].sum()
+            gaps = [gap for gap in LIMIT_GAPS if escaping > ESCAPE_AT_LIMIT or gap == LIMIT_GAPS[0]]
+            stops = [limit + gap * (economy.steady_state - limit) for gap in gaps]
+            return next((stop for stop in stops if outward * (stop - end) > 0), wanted)
+        wanted = outward * np.maximum(outward * wanted, outward * end + distance)
+    return scale.toward(end, np.clip(wanted, end - 4 * width, end + 4 * width), 0.6)
 
 
 def on_own_bounds(solve_on: Callable[[Bounds, Rule], Rule], guess: Rule, cover: Bounds | None) -> Rule:
-    """Solve again on wider bounds until they hold the ergodic set."""
-    rule = solve_on(guess.bounds.spanning(cover), guess)
+    """Solve again on ever wider bounds, each time from the last solution, until they are wide enough."""
+    rule = solve_on(guess.bounds, guess)
     for _ in range(MAX_WIDENINGS):
-        wider = wider_bounds(rule)
+        wider = wider_bounds(rule, cover)
         if wider is None:
             return rule
         rule = solve_on(wider, rule)
@@ -135,10 +146,13 @@ def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: 
         )
         return verdict(Status.INDETERMINATE, reason)
     if largest > limits.largest and not kinked:
-        reason = f"the Euler error is {largest:.1e} on {knots.size} nodes, above the tolerance of {limits.largest:g}"
+        reason = too_large(largest, knots.size, limits.largest)
         return verdict(Status.INACCURATE, reason)
     if largest > limits.largest and mean > limits.mean:
-        reason = f"a constraint binds, and the mean Euler error is {mean:.1e} on {knots.size} nodes, above {limits.mean:g}"
+        reason = (
+            f"a constraint binds, and the mean Euler error is {mean:.1e} on {knots.size} nodes, "
+            f"above the kink_tolerance of {limits.mean:g}"
+        )
         return verdict(Status.INACCURATE, reason)
     if not np.isfinite(rule.quadrature.mass).all():
         raise NoSolution(UNSOLVABLE)

@@ -60,9 +60,9 @@ def solve_period(
         return unknowns
     problems, which = np.nonzero((promotions > 0)[:, None] & (probes > unknowns[0, :, None]))
     settled = unknowns.copy()
-    below_a_root = (
-        first_residual(probes[which], problems) < -max(CLEARLY, np.min(tolerance)) if len(problems) else []
-    )
+    if len(problems) == 0:
+        return settled
+    below_a_root = first_residual(probes[which], problems) < -max(CLEARLY, np.min(tolerance))
     starts = np.full(len(states), -np.inf)
     np.maximum.at(starts, problems[below_a_root], probes[which[below_a_root]])
     rows = np.flatnonzero(starts > -np.inf)

@@ -109,7 +109,7 @@ def _on_brt_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> 
 
 def _iterate(guess: Rule, basis: Piecewise, converged: float, max_iterations: int) -> PolicyRule:
     economy, nodes = guess.economy, basis.nodes
-    unknowns = guess.unknowns(np.clip(nodes, *guess.bounds))
+    unknowns = piecewise.starting_unknowns(guess, nodes)
     rule = PolicyRule.through(economy, basis, unknowns)
     promotions = np.full(unknowns[0].size, PROMOTIONS)
     # A value among the unknowns converges at the rate β, which would take thousands of plain steps.

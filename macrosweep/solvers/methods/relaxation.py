@@ -14,7 +14,7 @@ import numpy as np
 from macrosweep.solvers.basis import Piecewise
 from macrosweep.solvers.methods.collocation import evaluate, newton_step
 from macrosweep.solvers.methods.outcome import NoSolution
-from macrosweep.solvers.methods.piecewise import UNSOLVABLE
+from macrosweep.solvers.methods.piecewise import UNSOLVABLE, starting_unknowns
 from macrosweep.solvers.methods.pointwise import ResolvedRule
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
@@ -22,26 +22,26 @@ from macrosweep.solvers.rule import Rule
 DRAG = 0.03
 MAX_STEP = 0.15
 STEPS_BETWEEN_SOLVES = 10
-PATIENCE = 8
 # A node that keeps losing its largest solution, because beliefs then change, stays with a smaller one.
 PROMOTIONS = 2
 
 
 class Aim(NamedTuple):
-    """Stop when the largest residual or, if a constraint binds, the weighted mean is this small."""
+    """Stop when the largest residual or, if a constraint binds, the slowly falling mean is this small."""
 
     largest: float
     mean: float
     max_steps: int
+    patience: int  # steps without progress
 
 
 def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRule:
     """The equilibrium on these nodes, or the nearest to one that the steps came."""
     economy, nodes = guess.economy, basis.nodes
-    unknowns = guess.unknowns(np.clip(nodes, *guess.bounds))
+    unknowns = starting_unknowns(guess, nodes)
     can_fold = bool(economy.model.probes(economy.p))
     promotions = np.full(unknowns[0].size, PROMOTIONS)
-    best, best_gap, stalled, next_solve = None, np.inf, 0, 0
+    best, best_gap, last_gap, stalled, next_solve = None, np.inf, 0.0, 0, 0
     step = np.zeros_like(unknowns)
     last_residual, steepness = np.zeros((2, *weights.shape))
     for count in range(aim.max_steps + 1):
@@ -56,11 +56,8 @@ def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRu
         stalled = 0 if gap < 0.85 * best_gap else stalled + 1
         if gap < best_gap:
             best, best_gap = rule, gap
-        done = (
-            errors.max() < aim.largest
-            or stalled >= PATIENCE
-            or (gap < aim.mean and economy.binding(at.now).any())
-        )
+        close = aim.mean > gap > 0.5 * last_gap and economy.binding(at.now).any()
+        done, last_gap = errors.max() < aim.largest or stalled >= aim.patience or close, gap
         if can_fold and (done or count >= next_solve):
             next_solve, before = count + STEPS_BETWEEN_SOLVES, promotions.copy()
             solved = rule.respond(nodes, unknowns, max(aim.largest, 1e-7), promotions)
@@ -81,7 +78,7 @@ def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRu
             overshot, np.minimum(np.abs((residual - last_residual) / step[0]), 30), steepness / 4
         )
         last_residual = residual
-        drag = np.fmax(DRAG + errors / MAX_STEP, steepness) if can_fold else None
+        drag = np.fmax(DRAG * np.clip(1e5 * gap, 0.1, 1) + errors / MAX_STEP, steepness) if can_fold else None
         step = np.clip(
             np.nan_to_num(newton_step(economy, basis, at, np.array([1e-2]), drag)), -MAX_STEP, MAX_STEP
         )

@@ -62,7 +62,7 @@ class Matches:
         for dates in dates_by_shock:
             order = dates[np.argsort(states[dates])]
             knots, values = states[order], terms[:, order]
-            # Neighbouring dates can be too close to give a slope, so each end's comes from a fifth of the range.
+            # Neighbouring dates can be too close to give a slope, so use a fifth of the range at each end.
             reach = 0.2 * (knots[-1] - knots[0])
             low, high = np.clip(
                 np.searchsorted(knots, [knots[0] + reach, knots[-1] - reach]) - [0, 1],
@@ -100,8 +100,8 @@ def _solve_one(solver: SolverSettings, linear: first_order.LinearRule, cover: Bo
     for shock, dates in enumerate(dates_by_shock):
         if len(dates) < LEAST_VISITS:
             raise NoSolution(
-                f"the path visits shock state {shock} only {len(dates)} times in {periods} periods, and matching "
-                f"needs {LEAST_VISITS}: raise solver.path_periods, or use fewer shock_states"
+                f"the path visits shock state {shock} only {len(dates)} times in {periods} periods, "
+                f"and matching needs {LEAST_VISITS}: raise solver.path_periods, or use fewer shock_states"
             )
     states, unknowns, matches = _iterate(linear, shocks, dates_by_shock, solver.max_iterations or MAX_ROUNDS)
 
@@ -156,7 +156,7 @@ def _iterate(
 
         unknowns = solve_period(economy, states, shocks, unknowns, conditions)
         now = alone.period(states, z, unknowns)
-        # Each date's response to its own state lets the state be simulated forward without a loop over the model.
+        # Each date's response to its own state lets the state be simulated without a loop over the model.
         moved = alone.period(
             states + 1e-4 * width,
             z,

@@ -35,11 +35,11 @@ MAX_EVALUATION_STEPS = 2000
 
 @dataclass
 class GreedyRule(Rule):
-    """The best response to a continuation value."""
+    """The best response to a value function."""
 
     economy: Economy
     basis: Piecewise
-    continuation: CubicSpline  # β E[V(s′, z′) | z], with one column for each z
+    value: CubicSpline  # with one column for each shock
     on_node_unknowns: Array
     error_bound: float = np.nan
 
@@ -47,11 +47,12 @@ class GreedyRule(Rule):
         economy, alone = self.economy, self.economy.alone
         guess = self.basis.interpolate(self.on_node_unknowns, np.clip(states, *self.bounds))
         shocks, knots = np.repeat(np.arange(guess.shape[2]), guess.shape[3]), self.basis.knots
+        continuation = alone.p.discount_factor * self.value.c @ economy.chain.transition[0].T
 
         def conditions(now: Values, rows: Array) -> Array:
             inside = np.clip(now.next_state, knots[0], knots[-1])
             cell = np.clip(np.searchsorted(knots, inside) - 1, 0, len(knots) - 2)
-            cubic, square, slope, _ = self.continuation.c[:, cell, shocks[rows]]
+            cubic, square, slope, _ = continuation[:, cell, shocks[rows]]
             offset = inside - knots[cell]
             marginal_value = (3 * cubic * offset + 2 * square) * offset + slope
             return stack(alone.model.optimality(alone.p, now, marginal_value), now.state)
@@ -93,8 +94,12 @@ def _iterate(guess: Rule, basis: Piecewise, tolerance: float, max_improvements: 
     beta, transition = economy.p.discount_factor.item(), economy.chain.transition[0]
     spline_knots = make_interp_spline(knots, knots).t
     to_coefficients = splu(BSpline.design_matrix(knots, spline_knots, 3).tocsc())
-    unknowns = guess.unknowns(np.clip(basis.nodes, *guess.bounds))
-    value, rule, bound = np.zeros(unknowns.shape[2:]), None, np.inf
+    unknowns = piecewise.starting_unknowns(guess, basis.nodes)
+    value, rule, bound, steps = np.zeros(unknowns.shape[2:]), None, np.inf, MAX_EVALUATION_STEPS
+    if isinstance(guess, GreedyRule):
+        # On new ground the policy is poor, and holding it for long would make the value lose its concavity.
+        known = np.clip(knots, *guess.basis.knots[[0, -1]])
+        value, steps = (guess.value(known) + guess.value(known, 1) * (knots - known)[:, None]).T, 1
     for _ in range(max_improvements + 1):
         now = economy.period(basis.nodes, economy.z, unknowns)
         utility, next_states = economy.model.utility(economy.p, now)[0], now.next_state[0]
@@ -108,7 +113,7 @@ def _iterate(guess: Rule, basis: Piecewise, tolerance: float, max_improvements: 
         weights = design.data.reshape(columns.shape)
         # Beyond the grid the value continues along its last slope.
         overshoot = next_states - inside
-        for step in range(MAX_EVALUATION_STEPS):
+        for step in range(steps):
             continuation = beta * transition @ value
             coefficients = to_coefficients.solve(continuation.T).T
             edge_slopes = (
@@ -129,6 +134,6 @@ def _iterate(guess: Rule, basis: Piecewise, tolerance: float, max_improvements: 
                 break
         if not np.isfinite(value).all():
             raise NoSolution("the value of the policy diverges")
-        rule = GreedyRule(economy, basis, CubicSpline(knots, beta * (transition @ value).T), unknowns)
-        unknowns = rule.unknowns(basis.nodes)
+        rule = GreedyRule(economy, basis, CubicSpline(knots, value.T), unknowns)
+        unknowns, steps = rule.unknowns(basis.nodes), min(steps + 1 + steps // 3, MAX_EVALUATION_STEPS)
     raise NoSolution(f"the value's error bound is still {bound:.1e} after {max_improvements} improvements")

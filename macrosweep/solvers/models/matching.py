@@ -86,7 +86,9 @@ def around(p: Values, log_tightness: Array) -> Values:
 
 def matches(p: Values, theta: Array) -> tuple[Array, Array]:
     """M(1, θ) before any cap, and its elasticity with respect to unemployment."""
-    growth = (1 - p.matching_elasticity) * np.expm1(p.exponent * np.log(theta / p.steady_tightness))
+    # The floor keeps Cobb-Douglas's elasticity constant at θ = 0.
+    log_ratio = np.maximum(np.log(theta / p.steady_tightness), -1e30)
+    growth = (1 - p.matching_elasticity) * np.expm1(p.exponent * log_ratio)
     return p.steady_matches * np.exp(np.log1p(growth) / p.exponent), p.matching_elasticity / (1 + growth)
 
 

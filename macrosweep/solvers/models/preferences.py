@@ -83,7 +83,7 @@ def _log_certainty_equivalent(p: Values, expected: Values) -> Array:
 
 
 def utility(p: Values, now: Values) -> Array:
-    """(C^(1−ρ) − 1)/(1 − ρ). Epstein-Zin has no flow utility: V takes C's place, which gives the same mean at γ = ρ."""
+    """(C^(1−ρ) − 1)/(1 − ρ). Under Epstein-Zin V takes C's place, which gives the same mean at γ = ρ."""
     return box_cox(now.log_value if is_recursive(p) else now.log_index, 1 - curvature(p))
 
 
@@ -107,7 +107,7 @@ def early_resolution_premium(
     risk_aversion: Array,
     inverse_elasticity: Array,
 ) -> Array:
-    """The gain, as a share of consumption, from learning today whether consumption will be low or high for ever.
+    """The gain, as a share of consumption, from learning today whether it will be low or high for ever.
 
     It is positive when risk aversion exceeds the inverse of the intertemporal elasticity.
     """

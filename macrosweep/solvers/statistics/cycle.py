@@ -9,7 +9,7 @@ from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
 from macrosweep.solvers.settings import Settings, SimulationSettings
 from macrosweep.solvers.statistics.filters import detrend
-from macrosweep.solvers.statistics.moments import CONSTANT_BELOW, MOMENT, standardised
+from macrosweep.solvers.statistics.moments import MOMENT, rounding_noise, standardised
 from macrosweep.solvers.statistics.simulation import Table, tables
 
 OBSERVATIONS_AT_ONCE = 400_000
@@ -50,9 +50,9 @@ def _sample_averages(table: Table, simulation: SimulationSettings) -> tuple[Arra
     for first in range(0, simulation.samples, step):
         observed = table.observe(slice(first, first + step), simulation)
         series = detrend(observed.reshape(length, -1), simulation.detrend, simulation.hp_lambda)
-        mean, variance, *higher = _centre_and_sum(series).reshape(5, *observed.shape[1:])
-        varies = variance > (CONSTANT_BELOW * np.maximum(np.abs(mean), 1)) ** 2
-        moments += standardised(mean, variance, *higher, varies=varies).sum(axis=0)
+        mean, variance, third, fourth, lagged = _centre_and_sum(series).reshape(5, *observed.shape[1:])
+        varies = variance > rounding_noise(mean if simulation.detrend == "none" else np.ones(1))
+        moments += standardised(mean, variance, third, fourth, lagged, varies).sum(axis=0)
         scale = np.where(varies, 1 / np.sqrt(length * variance), np.nan)
         products = observed.transpose(1, 2, 0) @ observed.transpose(1, 0, 2)
         correlation += np.einsum("sij,si,sj->ij", products, scale, scale)

@@ -8,8 +8,11 @@ from macrosweep.solvers.parameters import Array
 MOMENT = Coordinate(
     "moment (kurtosis is in excess of 3)", ("mean", "std", "skewness", "kurtosis", "autocorrelation")
 )
-# Variation below this share of a variable's size is rounding error.
-CONSTANT_BELOW = 1e-12
+
+
+def rounding_noise(size: Array) -> Array:
+    """The variance below which a variable of this size counts as constant: the solution is no more exact."""
+    return (1e-8 * np.abs(size) + 1e-11) ** 2
 
 
 def standardised(

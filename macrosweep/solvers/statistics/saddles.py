@@ -1,4 +1,4 @@
-"""Lee's conditional saddles: where the stochastic equilibrium's own policy leads while the shock stays frozen."""
+"""Lee's conditional saddles: where the stochastic equilibrium's policy leads under a frozen shock."""
 
 import numpy as np
 

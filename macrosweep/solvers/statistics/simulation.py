@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from macrosweep.solvers.basis import Piecewise
+from macrosweep.solvers.basis import Bounds, Piecewise
+from macrosweep.solvers.bounds import StateScale, scale_of
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
 from macrosweep.solvers.settings import SimulationSettings
@@ -112,9 +113,7 @@ def tables(rule: Rule, settings: SimulationSettings) -> Iterator[Table]:
     for first in range(0, len(economy), step):
         part = rule.take(slice(first, first + step))
         kinked = isinstance(part.basis, Piecewise)
-        states = (
-            part.quadrature.basis.nodes if kinked else part.bounds.at(np.linspace(0, 1, SMOOTH_TABLE_STATES))
-        )
+        states = part.quadrature.basis.nodes if kinked else _even_states(part, settings)
         for row in range(len(part.economy)):
             chain = part.economy.chain.take(slice(row, row + 1))
             # Neighbours in a sweep mostly share their shocks.
@@ -128,6 +127,18 @@ def tables(rule: Rule, settings: SimulationSettings) -> Iterator[Table]:
                 variables = np.ascontiguousarray(np.moveaxis(part.economy.variables(now), 0, -1))
             start = part.economy.steady_state[row].item()
             yield Table(states[row, 0].copy(), now.next_state[row], variables[row], start, shocks)
+
+
+def _even_states(rule: Rule, settings: SimulationSettings) -> Array:
+    if settings.shocks == "chain":
+        return rule.bounds.at(np.linspace(0, 1, SMOOTH_TABLE_STATES))
+    # Shocks beyond the chain's range take the state beyond its bounds.
+    low, high = rule.bounds
+    scale = scale_of(rule.economy) if not rule.is_linear else StateScale(-np.inf, np.inf)
+    wider = Bounds(
+        scale.toward(low, low - (high - low) / 2, 0.5), scale.toward(high, high + (high - low) / 2, 0.5)
+    )
+    return wider.at(np.linspace(0, 1, 2 * SMOOTH_TABLE_STATES - 1))
 
 
 def follow(rule: Rule, shocks: Array, start: float) -> Array:
