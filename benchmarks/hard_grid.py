@@ -1,0 +1,47 @@
+"""Accuracy on the hard grid: statuses, and agreement with a much finer policy iteration."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import macrosweep
+
+SPEC = Path(__file__).parents[1] / "examples" / "deep_recessions.toml"
+FINE = {"method": "policy_iteration", "nodes": 2001}
+MOMENTS = {"variable": "u", "moment": ["mean", "std"]}
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        ds = macrosweep.run(SPEC, folder, prefect=False, quiet=True).load()
+    for capped in (True, False):
+        status = ds.status.sel(cap_filling_rate=capped).values
+        counts = {macrosweep.Status(code).label: int((status == code).sum()) for code in np.unique(status)}
+        print(f"cap_filling_rate = {capped}: {counts}, {counts['ok'] / status.size:.1%} ok")
+    ok = ds.status == macrosweep.Status.OK
+    local = ds.solved_by == ds.solved_by.flag_meanings.split().index("local_basis")
+    print(
+        f"ok on a local basis: {int((ok & local).sum())}; "
+        f"median mean Euler error {ds.mean_euler_error.where(ok & local).median():.1e}"
+    )
+    print(f"ok, with several equilibria over 0.01% of the time: {int((ds.multiplicity_share > 1e-4).sum())}")
+    _compare("20 random ok points", ds, ok, 20)
+    _compare("30 random ok points on a local basis", ds, ok & local, 30)
+
+
+def _compare(title: str, ds: xr.Dataset, among: xr.DataArray, count: int) -> None:
+    gaps, unsolved = [], 0
+    for indices in np.random.default_rng(0).choice(np.argwhere(among.values), count, replace=False):
+        point = ds.isel(dict(zip(among.dims, indices, strict=True)))
+        given = {name: point[name].item() for name in among.dims}
+        fine = macrosweep.solve("dmp", solver=FINE, output={"include": ["ergodic"]}, **given)  # type: ignore[arg-type]
+        if fine.ok:
+            gaps.append(abs(point.ergodic.sel(MOMENTS) / fine.to_dataset().ergodic.sel(MOMENTS) - 1).values)
+        unsolved += not fine.ok
+    mean, sd = np.max(gaps, axis=0)
+    print(
+        f"{title}: largest gap {mean:.3%} in the mean of u, {sd:.3%} in its s.d.; "
+        f"policy iteration failed on {unsolved}"
+    )
