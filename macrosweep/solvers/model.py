@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array, Parameter, Values
 

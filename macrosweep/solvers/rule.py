@@ -67,7 +67,7 @@ class Rule:
         return self.economy.reported(now, self.expected(now.next_state))
 
     def off_chain(self, states: Array, deviations: Array) -> Values:
-        """Every variable at states (batch, 1, point) and shocks (batch, any), interpolated across the chain."""
+        """Every variable at states (batch, 1, point) and shocks (batch, any) between the chain's."""
         economy = self.economy
         unknowns = self.unknowns(states)
         expected = self.expected(economy.period(states, economy.z, unknowns).next_state)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import macrosweep
 from macrosweep.errors import InputError
 from macrosweep.solvers.aggregation import household_consumption
 from macrosweep.solvers.batch import result_layout, solve_points
@@ -48,8 +49,9 @@ def test_log_utility_spends_a_fixed_share_of_wealth():
 
 
 def test_each_budget_holds_along_a_path_without_risk():
-    rule = solved(shock_sd=0.0, discount_factor=0.9, cies_shift=1.5, risk_aversion=2.0)
-    paths = household_consumption(rule, [1, 9], [0] * 250, state=rule.bounds.low.item())
+    given = {"shock_sd": 0.0, "discount_factor": 0.9, "cies_shift": 1.5, "risk_aversion": 2.0}
+    solution = macrosweep.solve("rbc", solver={"tolerance": 1e-11}, **given)
+    paths = solution.household_consumption([1, 9], [0] * 250, state=0.9 * solution.steady_state["k"])
     gross_return = 0.975 + 0.33 * paths.capital**-0.67
     prices = gross_return[0] / np.cumprod(gross_return)
 
