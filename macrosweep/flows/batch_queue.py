@@ -100,7 +100,7 @@ def batch_cluster(settings: ClusterSettings) -> Iterator[tuple[Any, Callable[[],
     if not (arguments.get("interface") or site.get("interface") or "interface" in scheduler):
         # Left to itself, Dask would listen on every interface, the public ones included.
         scheduler.setdefault("host", socket.gethostname())
-    kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[settings.kind]
+    kind: Any = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[settings.kind]
     refusals: list[str] = []
     accepted: list[str] = []
 

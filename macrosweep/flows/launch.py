@@ -36,11 +36,20 @@ def launch(
     return sweep.store, closing_lines(sweep.store, is_new=not sweep.plan.is_done)
 
 
+def _load_ahead(spec: Spec) -> None:
+    """What would otherwise be imported on demand once the server is up, with nothing to overlap it."""
+    for name in (_FLOW_MODULE, "prefect.main", "prefect.flow_engine", "prefect.task_engine"):
+        import_module(name)
+    if spec.checks:
+        import_module("xarray")
+        import_module("dask.array")
+
+
 def _work_until_up(sweep: Sweep, server: LocalServer) -> str:
     """A server takes seconds to start, so solving begins now and the flow takes over what is in flight."""
     sweep.solve(until=lambda: sweep.is_under_way)
     # Only now, so that this import does not hold up the workers' start.
-    loading = threading.Thread(target=import_module, args=(_FLOW_MODULE,), daemon=True)
+    loading = threading.Thread(target=_load_ahead, args=(sweep.spec,), daemon=True)
     loading.start()
     sweep.solve(until=lambda: server.settled.is_set() and not loading.is_alive())
     loading.join()

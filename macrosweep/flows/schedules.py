@@ -16,7 +16,7 @@ turn_telemetry_off()
 from prefect import flow, get_client
 from prefect.client.schemas.filters import FlowFilter, FlowFilterName
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
-from prefect.exceptions import TerminationSignal
+from prefect.exceptions import ObjectNotFound, TerminationSignal
 from prefect.runner import Runner
 from prefect.schedules import Schedule
 from prefect.types.entrypoint import EntrypointType
@@ -71,12 +71,17 @@ def serve(url: str, name: str, when: Schedule, parameters: dict[str, Any], repor
             ),
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        # Paused on the way out, or the server would heap up runs that nobody is there to start.
-        runner = Runner(name=f"macrosweep-{os.getpid()}", pause_on_shutdown=True)
-        runner.add_deployment(deployment)
-        reporter.say(f"Serving {name!r} ({_when(when)}) into {parameters['out']}, until Ctrl-C pauses it.")
-        with suppress(KeyboardInterrupt, TerminationSignal):
-            asyncio.run(runner.start())
+        runner = Runner(name=f"macrosweep-{os.getpid()}", pause_on_shutdown=False)
+        identifier: Any = runner.add_deployment(deployment)
+        try:
+            reporter.say(f"Serving {name!r} ({_when(when)}) into {parameters['out']}; Ctrl-C pauses it.")
+            with suppress(KeyboardInterrupt, TerminationSignal):
+                asyncio.run(runner.start())
+        finally:
+            # Or the server would heap up runs that nobody is there to start. The runner's own pausing
+            # misses a signal that comes while it is starting.
+            with suppress(ObjectNotFound), get_client(sync_client=True) as client:
+                client.pause_deployment(identifier)
 
 
 def list_schedules(url: str) -> list[Listed]:

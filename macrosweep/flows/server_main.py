@@ -18,6 +18,8 @@ def main() -> None:
     announce = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     listener = socket.create_server(("127.0.0.1", port))
+    # asyncio leaves this unset on a socket that it is handed, which delays every answer by 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     port = listener.getsockname()[1]
     os.environ["PREFECT_SERVER_API_HOST"], os.environ["PREFECT_SERVER_API_PORT"] = "127.0.0.1", str(port)
     migrating = threading.Lock()

@@ -138,6 +138,7 @@ class SolverPool:
         self._idle: list[_Solver] = []
         self._all: set[_Solver] = set()
         self._closed = False
+        self._most_at_once = sys.maxsize
         self._lock = threading.Lock()
 
     def warm_up(self, count: int) -> None:
@@ -158,6 +159,8 @@ class SolverPool:
 
     def solve(self, points: Indices) -> Arrays:
         """Every point's results. One that crashes, hangs or raises when it is alone becomes `crashed`."""
+        if len(points) > self._most_at_once:
+            return self._in_pieces(points, self._most_at_once)
         kind, content = self._attempt(points)
         if kind == "died" and len(points) == 1:
             # Once may have been the system's doing.
@@ -168,7 +171,13 @@ class SolverPool:
             arrays = self.assignment.layout.blank(1)
             arrays["status"][0], arrays["reason"][0] = Status.CRASHED, redact(content)
             return arrays
-        size = math.ceil(len(points) / _PIECES)
+        arrays = self._in_pieces(points, math.ceil(len(points) / _PIECES))
+        if kind == "hung" and Status.CRASHED not in arrays["status"]:
+            # The points were only slow, and the next batch of this size would run out of time too.
+            self._most_at_once = min(self._most_at_once, math.ceil(len(points) / 4))
+        return arrays
+
+    def _in_pieces(self, points: Indices, size: int) -> Arrays:
         parts = [self.solve(points[start : start + size]) for start in range(0, len(points), size)]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from macrosweep.flows.reporter import counted, duration
 from macrosweep.storage.store import Store
-from macrosweep.storage.tally import summarise
+from macrosweep.storage.tally import AMBIGUOUS_SHARE, summarise
 
 _VALUES_SHOWN = 12
 
@@ -25,8 +25,19 @@ def outcome_lines(store: Store) -> list[str]:
             where = f"at {example['point']}: " if example["point"] else ""
             line += f"  e.g. {where}{' '.join(example['reason'].split())}"
         lines.append(line)
-    if summary["largest_euler_error"] is not None:
-        lines.append(f"Largest Euler error of an ok point: {summary['largest_euler_error']:.1e}")
+    if "largest_euler_error" in summary:
+        where = " where no constraint binds" if "kinked" in summary else ""
+        lines.append(f"Largest Euler error of an ok point{where}: {summary['largest_euler_error']:.1e}")
+    if "largest_mean_error_at_kinks" in summary:
+        lines.append(
+            f"A constraint binds at {counted(summary['kinked'], 'ok point')}; "
+            f"largest mean Euler error there: {summary['largest_mean_error_at_kinks']:.1e}"
+        )
+    if "ambiguous" in summary:
+        lines.append(
+            f"At {counted(summary['ambiguous'], 'ok point')}, over {AMBIGUOUS_SHARE:.2%} of periods "
+            "have several equilibria: see multiplicity_share"
+        )
     for name, check in (store.record("checks") or {}).items():
         lines.append(f"Check {name}: {check['claim']}")
         lines.append(f"  {check['summary']}")

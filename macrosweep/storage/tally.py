@@ -14,13 +14,19 @@ from macrosweep.storage.dataset import Arrays
 from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Indices
 
+# A point is worth a warning when its periods have several equilibria more often than this.
+AMBIGUOUS_SHARE = 1e-4
+_TALLIED = ("status", "reason", "euler_error", "mean_euler_error", "binding_share", "multiplicity_share")
+
 
 @dataclass
 class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     # For each kind of failure, its first point (as a flat index) and that point's reason.
     examples: dict[str, tuple[int, str]] = field(default_factory=dict)
-    largest_euler_error: float | None = None
+    # Among the ok points: how many are "kinked" or "ambiguous", and the largest errors.
+    kinds: Counter[str] = field(default_factory=Counter)
+    errors: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of_block(cls, points: Indices, arrays: Arrays) -> Tally:
@@ -32,15 +38,25 @@ class Tally:
             tally.counts[status.label] = int(count)
             if status not in (Status.OK, Status.PENDING):
                 tally.examples[status.label] = (int(points[first]), str(arrays["reason"][first]))
-        errors = arrays["euler_error"][(arrays["status"] == Status.OK) & np.isfinite(arrays["euler_error"])]
-        tally.largest_euler_error = float(errors.max()) if errors.size else None
+        ok = arrays["status"] == Status.OK
+        kinked = ok & (arrays["binding_share"] > 0).any(axis=1) if "binding_share" in arrays else ok & False
+        tally.kinds["kinked"] = int(kinked.sum())
+        tally.kinds["ambiguous"] = int((ok & (arrays.get("multiplicity_share", 0) > AMBIGUOUS_SHARE)).sum())
+        # At a kink it is the mean error that decides, and the largest may sit on a jump.
+        for key, name, where in (
+            ("largest_euler_error", "euler_error", ok & ~kinked),
+            ("largest_mean_error_at_kinks", "mean_euler_error", kinked),
+        ):
+            if where.any() and np.isfinite(arrays[name][where]).any():
+                tally.errors[key] = float(np.nanmax(arrays[name][where]))
         return tally
 
     @classmethod
     def of_stored(cls, store: Store, blocks: Iterable[int]) -> Tally:
         tally = cls()
+        names = [name for name in store.inner_dims() if name in _TALLIED]
         for block in blocks:
-            arrays = store.read_block(block, ("status", "reason", "euler_error"))
+            arrays = store.read_block(block, names)
             tally.add(cls.of_block(store.tiling.points(block), arrays))
         return tally
 
@@ -48,8 +64,9 @@ class Tally:
         self.counts.update(other.counts)
         for label, example in other.examples.items():
             self.examples[label] = min(example, self.examples.get(label, example))
-        errors = [each.largest_euler_error for each in (self, other) if each.largest_euler_error is not None]
-        self.largest_euler_error = max(errors, default=None)
+        self.kinds.update(other.kinds)
+        for key, error in other.errors.items():
+            self.errors[key] = max(error, self.errors.get(key, error))
 
     def to_dict(self, store: Store) -> dict[str, Any]:
         return {
@@ -58,7 +75,8 @@ class Tally:
                 label: {"point": store.describe_point(index), "reason": reason}
                 for label, (index, reason) in sorted(self.examples.items())
             },
-            "largest_euler_error": self.largest_euler_error,
+            **+self.kinds,
+            **self.errors,
         }
 
 
@@ -66,6 +84,6 @@ def summarise(store: Store) -> dict[str, Any]:
     """A finished run's stored summary, or the count so far of an unfinished one."""
     if store.is_finished:
         return dict(store.record("summary"))
-    tally = Tally.of_stored(store, sorted(store.written_blocks(("status", "reason", "euler_error"))))
+    tally = Tally.of_stored(store, sorted(store.written_blocks(store.inner_dims())))
     tally.counts[Status.PENDING.label] += int(np.prod(store.tiling.shape)) - tally.counts.total()
     return tally.to_dict(store)
