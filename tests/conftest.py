@@ -24,3 +24,21 @@ def prefect_api(_private_environment):
 
     with LocalServer(temporary=False) as server:
         yield server.url()
+
+
+@pytest.fixture
+def probe(tmp_path):
+    from tests.pipeline_tools import Probe
+
+    return Probe(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Runs the command line in this process."""
+    from typer.testing import CliRunner
+
+    from macrosweep.cli.app import build_app
+
+    app = build_app()
+    return lambda *words: CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
