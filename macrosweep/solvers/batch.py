@@ -39,6 +39,10 @@ def result_layout(
             "multiplicity_share": ArraySpec(
                 "share of time that the period has several equilibria", units="1"
             ),
+            "grid_sensitivity": ArraySpec(
+                "change in the state's mean or s.d. on another grid, where there are several equilibria",
+                units="1",
+            ),
             "nodes": ArraySpec("nodes in the state that the solution used", units="1"),
             "parameters": ArraySpec("parameters as used, implied ones included", ("parameter",)),
             "steady_state": ArraySpec("steady state without shocks", ("variable",)),
@@ -184,7 +188,8 @@ class _Results:
             return
         economy = rule.economy
         self.arrays["nodes"][rows] = rule.basis.nodes.shape[-1]
-        self.arrays["multiplicity_share"][rows] = multiplicity.share_of_time(rule)
+        if "multiplicity_share" not in outcome.arrays:
+            self.arrays["multiplicity_share"][rows] = multiplicity.share_of_time(rule)
         steady = economy.variables(economy.reported(economy.steady, economy.terms(economy.steady)))
         self._store(rows, {"steady_state": steady[:, :, 0, 0].T, "shock_level": economy.chain.levels})
         settings = self.settings.model_copy(

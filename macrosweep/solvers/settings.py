@@ -26,6 +26,7 @@ class SolverSettings(Table):
     method: MethodName = "newton"
     tolerance: Positive | None = None
     kink_tolerance: Positive = 1e-5
+    grid_tolerance: Positive = 2.5e-3
     nodes: Annotated[StrictInt, Field(ge=3, le=20_001)] | None = None
     max_iterations: Annotated[StrictInt, Field(ge=1, le=1_000_000)] | None = None
     grid: Literal["auto", "brt"] = "auto"

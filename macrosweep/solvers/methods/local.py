@@ -6,9 +6,9 @@ import numpy as np
 
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds, Piecewise
-from macrosweep.solvers.methods import piecewise
+from macrosweep.solvers.methods import judgement, piecewise
+from macrosweep.solvers.methods.judgement import Limits
 from macrosweep.solvers.methods.outcome import Outcome
-from macrosweep.solvers.methods.piecewise import Limits
 from macrosweep.solvers.methods.pointwise import ResolvedRule
 from macrosweep.solvers.methods.relaxation import Aim, relax
 from macrosweep.solvers.multiplicity import other_solutions
@@ -26,10 +26,10 @@ PATIENCE = 8
 
 def solve_roughly(guess: Rule, solver: SolverSettings, cover: Bounds | None) -> Rule:
     """A first solution, on bounds that hold the ergodic set."""
-    scale = bounds.scale_of(guess.economy)
+    scale, size = bounds.scale_of(guess.economy), int(np.clip((solver.nodes or 0) // 3, FIRST_NODES, 400))
 
     def solve_on(interval: Bounds, start: Rule) -> Rule:
-        basis = scale.grid(interval, FIRST_NODES if isinstance(start, ResolvedRule) else COARSE_NODES)
+        basis = scale.grid(interval, size if isinstance(start, ResolvedRule) else COARSE_NODES)
         known = np.where((basis.nodes >= start.bounds.low) & (basis.nodes <= start.bounds.high), 1, 0.01)
         weights = known / known.sum() * start.economy.chain.stationary[:, :, None]
         return relax(
@@ -54,14 +54,16 @@ def refine(rule: Rule, solver: SolverSettings, cover: Bounds | None, tolerance: 
         parts = _parts(errors, weights.sum(axis=0), aims, is_kinked, can_jump)
         total, previous = (errors * weights).sum(), total
         # Where the selection fails, more nodes only add bands of hiring and not hiring.
-        hopeless = total > 0.8 * previous or (larger * rule.on_nodes.mass).sum() > 300 * aims.mean
+        hopeless = (refinement > 1 and total > 0.8 * previous) or (
+            larger * rule.on_nodes.mass
+        ).sum() > 300 * aims.mean
         finished = parts.max() == 1 or parts.sum() > MAX_ADDED_NODES + (solver.nodes or 0)
         finished |= can_jump and (hopeless or total < aims.mean / 20)
         if refinement == MAX_REFINEMENTS or (refinement > 0 and finished):
             break
         parts = parts if refinement else np.maximum(parts, least_parts)
         rule = _refined(rule, parts, weights, aims, solver.max_iterations or MAX_STEPS)
-    return piecewise.judge(
+    return judgement.judge(
         rule, "local_basis", Limits(tolerance, solver.kink_tolerance), cover, at_least=errors.max()
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from macrosweep.schema import Status
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds
 from macrosweep.solvers.economy import Economy
-from macrosweep.solvers.methods import first_order, local, piecewise
+from macrosweep.solvers.methods import first_order, judgement, local, piecewise
 from macrosweep.solvers.methods.collocation import collocate
 from macrosweep.solvers.methods.outcome import TOLERANCE, NoSolution, Outcome, too_large
 from macrosweep.solvers.multiplicity import other_solutions
@@ -41,7 +42,8 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
             yield outcome.within(rows)
     for position in np.flatnonzero(unsolved):
         one = slice(position, position + 1)
-        yield _escalate(linear.take(one), solver, cover and cover.take(one)).within(rows[one])
+        escalate = partial(_escalate, linear.take(one), cover=cover and cover.take(one))
+        yield judgement.confirmed(escalate, solver).within(rows[one])
 
 
 def _escalate(linear: Rule, solver: SolverSettings, cover: Bounds | None) -> Outcome:

@@ -1,38 +1,24 @@
-"""What the methods on a piecewise-linear grid share: finding its bounds, and judging its accuracy."""
+"""What the methods on a piecewise-linear grid share: a start, bounds, and what each cell weighs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from macrosweep.schema import Status
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds
-from macrosweep.solvers.methods.outcome import ONLY_ROW, NoSolution, Outcome, too_large
-from macrosweep.solvers.multiplicity import other_solutions
+from macrosweep.solvers.methods.outcome import NoSolution
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
 
 # The ergodic set leaves out this much probability at each end.
 TAIL = 1e-9
 MAX_WIDENINGS = 20
-MAX_DOUBLINGS = 4
-MAX_DOUBLED_NODES = 4000
 LIMIT_GAPS = (1e-3, 1e-6)
 ESCAPE_AT_LIMIT = 1e-7
-# The share of time that the largest solution may go unselected, for each unit of the limit on the mean error.
-UNSELECTED_PER_TOLERANCE = 20
 UNSOLVABLE = "the equilibrium conditions have no solution at some states"
-
-
-class Limits(NamedTuple):
-    """The most that the largest Euler error may be or, where a constraint binds, the mean."""
-
-    largest: float
-    mean: float
 
 
 def starting_unknowns(guess: Rule, nodes: Array) -> Array:
@@ -122,52 +108,3 @@ def importance(rule: Rule, cover: Bounds | None) -> Array:
 
 def is_kinked(rule: Rule) -> bool:
     return bool(rule.economy.binding(rule.on_nodes.now).any())
-
-
-def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: float = 0.0) -> Outcome:
-    """Measure the Euler errors midway between nodes, and say whether the rule is ok.
-
-    `at_least` is a larger error that the method has seen for itself.
-    """
-    weights, knots = importance(rule, cover), rule.basis.nodes
-    counted = weights > 0
-    errors = rule.euler_errors(rule.basis.between_nodes)[0][counted]
-    largest, mean = max(errors.max(), at_least), np.average(errors, weights=weights[counted])
-    if not np.isfinite(largest):
-        raise NoSolution(UNSOLVABLE)
-    verdict = partial(Outcome, ONLY_ROW, solved_by=way, euler_error=largest, mean_euler_error=mean)
-    kinked = is_kinked(rule)
-    larger = other_solutions(rule, knots, rule.economy.unknowns_of(rule.on_nodes.now))[1]
-    unselected = (larger * rule.on_nodes.mass).sum()
-    if unselected > UNSELECTED_PER_TOLERANCE * limits.mean:
-        reason = (
-            "a period can have several equilibria here, and always picking the largest is not itself an "
-            f"equilibrium ({unselected:.2%} of the time), so results would depend on the grid"
-        )
-        return verdict(Status.INDETERMINATE, reason)
-    if largest > limits.largest and not kinked:
-        reason = too_large(largest, knots.size, limits.largest)
-        return verdict(Status.INACCURATE, reason)
-    if largest > limits.largest and mean > limits.mean:
-        reason = (
-            f"a constraint binds, and the mean Euler error is {mean:.1e} on {knots.size} nodes, "
-            f"above the kink_tolerance of {limits.mean:g}"
-        )
-        return verdict(Status.INACCURATE, reason)
-    if not np.isfinite(rule.quadrature.mass).all():
-        raise NoSolution(UNSOLVABLE)
-    cells = np.flatnonzero(counted.any(axis=0))
-    rule.checked = Bounds(knots[..., cells[:1]], knots[..., cells[-1:] + 1])
-    return verdict(Status.OK, "", rule)
-
-
-def with_enough_nodes(
-    solve_with: Callable[[Rule, int], Rule], guess: Rule, size: int, judge: Callable[[Rule], Outcome]
-) -> Outcome:
-    """Solve on an even grid, and halve its spacing a few times if the result is inaccurate."""
-    for _ in range(MAX_DOUBLINGS + 1):
-        guess = solve_with(guess, size)
-        outcome, size = judge(guess), 2 * size - 1
-        if outcome.status != Status.INACCURATE or size > MAX_DOUBLED_NODES:
-            break
-    return outcome

@@ -85,12 +85,19 @@ def solve_on_grid(
     expected: Callable[[Array, Array], Array],
     tolerance: Array | float = 1e-11,
     promotions: Array | None = None,
+    drag: float = 0.0,
 ) -> Array:
-    """`solve_period` at states (1, shock or 1, point), with `expected(shock indices, next states)`."""
+    """`solve_period` at states (1, shock or 1, point), with `expected(shock indices, next states)`.
+
+    `drag` holds the first unknown back towards its guess, and so changes no fixed point.
+    """
     shocks = np.repeat(np.arange(guess.shape[2]), guess.shape[3])
 
     def conditions(now: Values, rows: Array) -> Array:
-        return economy.alone.residuals(now, expected(shocks[rows], now.next_state))
+        residuals = economy.alone.residuals(now, expected(shocks[rows], now.next_state))
+        if drag:
+            residuals[0] += drag * (getattr(now, economy.unknown_names[0]) - guess[0].ravel()[rows])
+        return residuals
 
     flat = np.broadcast_to(states, guess.shape[1:]).ravel()
     solved = solve_period(

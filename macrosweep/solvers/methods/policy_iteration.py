@@ -17,10 +17,10 @@ from macrosweep.schema import Status
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds, Piecewise
 from macrosweep.solvers.economy import Economy
-from macrosweep.solvers.methods import first_order, piecewise
+from macrosweep.solvers.methods import first_order, judgement, piecewise
 from macrosweep.solvers.methods.anderson import Anderson
+from macrosweep.solvers.methods.judgement import Limits
 from macrosweep.solvers.methods.outcome import TOLERANCE, NoSolution, Outcome
-from macrosweep.solvers.methods.piecewise import Limits
 from macrosweep.solvers.methods.pointwise import solve_on_grid
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.rule import Rule
@@ -30,8 +30,9 @@ CONVERGED = 1e-7
 MAX_ITERATIONS = 5000
 COARSE_NODES = 41
 NODES = 201
-PATIENCE = 40
-PROMOTIONS = 4
+PATIENCE = 60
+PROMOTIONS = 3
+DRAG = 0.5
 # BRT's employment runs from 0.85 to 0.98. So few nodes cannot meet the usual limits.
 BRT_GRID = Piecewise(np.linspace(0.02, 0.15, 21))
 BRT_LIMITS = Limits(largest=1e-2, mean=1e-3)
@@ -50,6 +51,9 @@ class PolicyRule(Rule):
         return cls(economy, basis, np.concatenate([first[None], unknowns[1:]]))
 
     def unknowns(self, states: Array) -> Array:
+        if self.basis is not BRT_GRID and self.economy.model.probes(self.economy.p):
+            # Extrapolating a policy that can fold feeds on itself, and explodes.
+            states = np.clip(states, *self.bounds)
         values = self.basis.interpolate(self.table, states)
         values[0] = self.economy.model.from_garcia_zangwill(self.economy.p, states, values[0])
         return values
@@ -61,8 +65,11 @@ class PolicyRule(Rule):
 
 
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
+    def on_own_grid(linear: Rule, cover: Bounds | None) -> Outcome:
+        return judgement.confirmed(partial(_on_own_grid, linear=linear, cover=cover), solver)
+
     return first_order.one_at_a_time(
-        partial(_on_brt_grid if solver.grid == "brt" else _on_own_grid, solver), economy, cover
+        partial(_on_brt_grid, solver) if solver.grid == "brt" else on_own_grid, economy, cover
     )
 
 
@@ -73,12 +80,12 @@ def _on_own_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> 
         linear,
         cover,
     )
-    return piecewise.with_enough_nodes(
+    return judgement.with_enough_nodes(
         lambda guess, size: _iterate(guess, scale.grid(guess.bounds, size), CONVERGED, iterations),
         coarse,
         solver.nodes or NODES,
         partial(
-            piecewise.judge,
+            judgement.judge,
             way="policy_iteration",
             limits=Limits(solver.tolerance or TOLERANCE, solver.kink_tolerance),
             cover=cover,
@@ -104,7 +111,7 @@ def _on_brt_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> 
     ).sum()
     if outside > BRT_MOST_OUTSIDE:
         raise NoSolution(f"unemployment lies outside BRT's grid {outside:.0%} of the time", Status.INACCURATE)
-    return piecewise.judge(rule, "policy_iteration", limits, cover)
+    return judgement.judge(rule, "policy_iteration", limits, cover)
 
 
 def _iterate(guess: Rule, basis: Piecewise, converged: float, max_iterations: int) -> PolicyRule:
@@ -115,27 +122,28 @@ def _iterate(guess: Rule, basis: Piecewise, converged: float, max_iterations: in
     # A value among the unknowns converges at the rate β, which would take thousands of plain steps.
     anderson = Anderson() if len(unknowns) > 1 else None
     distance = best = np.inf
-    weight, stalled = 1.0, 0
+    drag, stalled = 0.0, 0
     for iteration in range(max_iterations):
-        probe = iteration % 8 == 0 or distance < 10 * converged
         precision = max(min(distance, 1e-3) * 1e-3, 1e-11)
-        unknowns = solve_on_grid(
-            economy, nodes, unknowns, rule.expected_at, precision, promotions if probe else None
-        )
-        if not np.isfinite(unknowns).all():
+        solved = solve_on_grid(economy, nodes, unknowns, rule.expected_at, precision, drag=drag)
+        if iteration % 16 == 0 or distance < 10 * converged:
+            before = promotions.copy()
+            largest = solve_on_grid(economy, nodes, solved, rule.expected_at, 1e-7, promotions)
+            solved = np.where((promotions < before).reshape(solved.shape[1:]), largest, solved)
+        unsolved = np.isnan(solved).any(axis=0)
+        if unsolved.mean() > 0.2:
             raise NoSolution(piecewise.UNSOLVABLE)
+        unknowns = np.where(unsolved, unknowns, solved)
         updated = PolicyRule.through(economy, basis, unknowns)
-        change = updated.table - rule.table
-        distance = np.abs(change).max()
+        change = np.abs(updated.table - rule.table)
+        distance = change.max()
         if distance < converged:
             return updated
-        typical = np.abs(change).mean()
-        best, stalled = (typical, 0) if typical < 0.95 * best else (best, stalled + 1)
-        if stalled == PATIENCE:
+        best, stalled = (change.mean(), 0) if change.mean() < 0.9 * best else (best, stalled + 1)
+        if stalled == (PATIENCE if drag else PATIENCE // 4):
             # Steep responses overshoot, and jumps in the far tail may never rest. The Euler errors decide.
-            if weight < 0.2:
+            if drag:
                 return updated
-            weight, stalled, anderson = weight / 2, 0, None
-        table = anderson.next(rule.table, updated.table) if anderson else rule.table + weight * change
-        rule = PolicyRule(economy, basis, table)
+            drag, best, stalled, anderson = DRAG, np.inf, 0, None
+        rule = PolicyRule(economy, basis, anderson.next(rule.table, updated.table)) if anderson else updated
     raise NoSolution(f"the policy still moved by {distance:.1e} after {max_iterations} iterations")

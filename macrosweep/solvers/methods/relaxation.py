@@ -82,6 +82,9 @@ def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRu
         step = np.clip(
             np.nan_to_num(newton_step(economy, basis, at, np.array([1e-2]), drag)), -MAX_STEP, MAX_STEP
         )
+        if max(np.ptp(unknowns, axis=-1).max(), np.ptp(residual, axis=-1).max()) < 1e-9:
+            # The state plays no part, as under risk neutrality. Keep rounding errors from giving it one.
+            step[:] = step.mean(axis=-1, keepdims=True)
         unknowns = unknowns + step
     if best is None:
         raise NoSolution(UNSOLVABLE)

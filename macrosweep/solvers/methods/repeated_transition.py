@@ -14,13 +14,14 @@ from functools import partial
 import numpy as np
 from numba import njit
 
+from macrosweep.schema import Status
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds
 from macrosweep.solvers.economy import Economy
-from macrosweep.solvers.methods import first_order, piecewise
+from macrosweep.solvers.methods import first_order, judgement, piecewise
 from macrosweep.solvers.methods.anderson import Anderson
+from macrosweep.solvers.methods.judgement import Limits
 from macrosweep.solvers.methods.outcome import NoSolution, Outcome
-from macrosweep.solvers.methods.piecewise import Limits
 from macrosweep.solvers.methods.pointwise import ResolvedRule, solve_period
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.rule import Rule
@@ -121,9 +122,14 @@ def _solve_one(solver: SolverSettings, linear: first_order.LinearRule, cover: Bo
         return rule
 
     limits = Limits(solver.tolerance or TOLERANCE, solver.kink_tolerance)
-    return piecewise.judge(
+    outcome = judgement.judge(
         piecewise.on_own_bounds(as_rule, linear, cover), "repeated_transition", limits, cover
     )
+    share = outcome.arrays["multiplicity_share"]
+    if share > judgement.NEGLIGIBLE_MULTIPLICITY:
+        reason = f"{judgement.several_equilibria(share)}, and a path cannot choose among them: use newton"
+        raise NoSolution(reason, Status.INDETERMINATE)
+    return outcome
 
 
 def _iterate(

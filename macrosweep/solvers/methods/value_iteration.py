@@ -18,9 +18,9 @@ from scipy.sparse.linalg import splu
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds, Piecewise
 from macrosweep.solvers.economy import Economy, stack
-from macrosweep.solvers.methods import first_order, piecewise
+from macrosweep.solvers.methods import first_order, judgement, piecewise
+from macrosweep.solvers.methods.judgement import Limits
 from macrosweep.solvers.methods.outcome import TOLERANCE, NoSolution, Outcome
-from macrosweep.solvers.methods.piecewise import Limits
 from macrosweep.solvers.methods.pointwise import solve_period
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.rule import Rule
@@ -78,10 +78,10 @@ def _solve_one(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Ou
 
     def judge(rule: Rule) -> Outcome:
         assert isinstance(rule, GreedyRule)
-        outcome = piecewise.judge(rule, "value_iteration", limits, cover)
-        return replace(outcome, arrays={"value_error_bound": np.array([rule.error_bound])})
+        outcome = judgement.judge(rule, "value_iteration", limits, cover)
+        return replace(outcome, arrays=outcome.arrays | {"value_error_bound": np.array([rule.error_bound])})
 
-    return piecewise.with_enough_nodes(
+    return judgement.with_enough_nodes(
         lambda guess, size: _iterate(guess, scale.grid(guess.bounds, size), VALUE_TOLERANCE, rounds),
         coarse,
         max(solver.nodes or NODES, 4),

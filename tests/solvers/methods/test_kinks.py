@@ -65,7 +65,17 @@ def test_several_equilibria_go_on_record_and_an_arbitrary_one_is_not_ok():
     assert 0 < solved("dmp", **DEEP_RECESSIONS).arrays["multiplicity_share"] < 1e-3
     given = {"benefit": 0.9786, "matching_elasticity": 0.69, "ces_sigma": 1.2, "bargaining_weight": 0.49}
     assert macrosweep.solve("dmp", **given).status == "indeterminate"
-    assert solved("dmp", solver={"kink_tolerance": 1e-2}, **given).arrays["multiplicity_share"] > 0.01
+    anything = {"kink_tolerance": 1e-2, "grid_tolerance": 1.0}
+    assert solved("dmp", solver=anything, **given).arrays["multiplicity_share"] > 0.01
+
+
+def test_an_equilibrium_that_moves_with_the_grid_is_not_ok():
+    given = {"benefit": 0.97, "matching_elasticity": 0.8, "ces_sigma": 0.609, "bargaining_weight": 0.32}
+    solution = macrosweep.solve("dmp", solver={"kink_tolerance": 1e-2}, **given)
+    assert solution.status == "indeterminate"
+    assert "on another grid" in solution.reason
+    assert solution.arrays["grid_sensitivity"] > 2.5e-3
+    assert np.isnan(solution.arrays["ergodic"]).all()
 
 
 def test_a_sample_of_hard_points_without_the_cap_is_ok():
