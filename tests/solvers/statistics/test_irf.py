@@ -49,3 +49,14 @@ def test_bad_requests_are_refused():
     for given in ({"periods": 0}, {"size": float("nan")}, {"state": 2.0}, {"z": -1}):
         with pytest.raises(macrosweep.InputError):
             solved("dmp").irf(**given)
+
+
+def test_a_shock_far_beyond_the_chain_keeps_to_the_models_limits():
+    ds = solved("dmp", "irf", output={"irf_size": -40.0}).to_dataset()
+    path = ds.irf + ds.irf_baseline
+    u, f = path.sel(variable="u").values, path.sel(variable="f").values
+    assert f[:3] == approx(0, abs=1e-12)
+    assert 1 - u[:3] == approx((1 - 0.0578) * (1 - 0.0326) ** np.arange(1, 4))
+    assert ((u > 0) & (u < 1) & (f > -1e-12)).all()
+    with pytest.raises(macrosweep.MacrosweepError, match="no solution reaches"):
+        solved("dmp").irf(-400)
