@@ -67,9 +67,8 @@ def solve(
         output=parse_table(OutputSettings, dict(output or {}), "output"),
     )
     declared = declarations(instance)
-    fixed = {
-        name: canonical(json_safe(value, name), declared.get(name)) for name, value in parameters.items()
-    }
+    given = {name: json_safe(value, name) for name, value in parameters.items() if value is not None}
+    fixed = {name: canonical(value, declared.get(name)) for name, value in given.items()}
     check_inputs(instance, fixed, {}, settings, places={name: name for name in fixed})
     if not type(instance).__module__.startswith("macrosweep."):
         try_equations(instance, fixed, {})

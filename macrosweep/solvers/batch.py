@@ -11,7 +11,7 @@ import numpy as np
 from macrosweep.schema import ArraySpec, Coordinate, Layout, Status
 from macrosweep.solvers import multiplicity, support
 from macrosweep.solvers.economy import Economy
-from macrosweep.solvers.inputs import Group, groups, point_count, with_model_defaults
+from macrosweep.solvers.inputs import Group, groups, most_shock_states, point_count
 from macrosweep.solvers.methods import method_named
 from macrosweep.solvers.methods.outcome import OWN_ARRAYS, WAYS, Outcome
 from macrosweep.solvers.model import BaseModel, Model, Rejection
@@ -58,7 +58,7 @@ def result_layout(
             ),
         },
     )
-    shock_states = _most_shock_states(model, fixed, varying)
+    shock_states = most_shock_states(model, fixed, varying)
     if isinstance(model, Model):
         for name in settings.output.include:
             layout |= statistic_named(name).layout(model, settings)
@@ -80,14 +80,6 @@ def result_layout(
 def _recorded(model: BaseModel) -> list[Parameter]:
     """Numbers, and switches as 0 or 1."""
     return [each for each in model.parameters if each.is_numeric or isinstance(each.default, bool)]
-
-
-def _most_shock_states(
-    model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]]
-) -> int:
-    values = {name: [value] for name, value in with_model_defaults(model, fixed).items()} | dict(varying)
-    explicit = [len(levels) for levels in values["shock_values"] if levels is not None]
-    return int(max(explicit or values["shock_states"]))
 
 
 def solve_points(

@@ -29,6 +29,8 @@ GREEK = {
     "kappa": "vacancy_cost",
     "rho": "shock_persistence",
 }
+# Checking a solution evaluates the model at every node under every pair of shocks.
+MAX_NODE_PAIRS = 3_000_000
 # Stands for a parameter that takes several values.
 VARIES = object()
 
@@ -73,6 +75,9 @@ def check_inputs(
     chain = fixed.get("shock_values"), fixed.get("shock_transition")
     if chain[0] is not None and chain[1] is not None and (problem := explicit_chain_problem(*chain)):
         raise InputError(f"{place('shock_values')}, {place('shock_transition')}: {problem}")
+    nodes, shock_states = settings.solver.nodes or 0, most_shock_states(model, fixed, varying)
+    if nodes * shock_states**2 > MAX_NODE_PAIRS:
+        raise InputError(f"solver.nodes x shock_states² is over the limit of {MAX_NODE_PAIRS:,}")
     _check_support(model, fixed, varying, settings)
 
 
@@ -122,6 +127,14 @@ def with_model_defaults(model: BaseModel, given: Mapping[str, Any]) -> dict[str,
         if any(name in given for name in pair):
             values.update(dict.fromkeys(pair))
     return values | dict(given)
+
+
+def most_shock_states(
+    model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]]
+) -> int:
+    values = {name: [value] for name, value in with_model_defaults(model, fixed).items()} | dict(varying)
+    explicit = [len(levels) for levels in values["shock_values"] if levels is not None]
+    return int(max(explicit or values["shock_states"]))
 
 
 class Group(NamedTuple):

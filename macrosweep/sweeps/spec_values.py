@@ -33,6 +33,7 @@ def json_safe(value: Any, place: str, depth: int = 0) -> Any:
     if isinstance(value, str | os.PathLike):
         return str(value).strip()
     if isinstance(value, Real):
+        value = value.item() if isinstance(value, np.generic) else value
         if not (-_LARGEST < value < _LARGEST):  # type: ignore[operator]
             kind = "NaN" if value != value else "infinite or too large"
             raise InputError(f"{place} is {kind}: every number must be finite.")

@@ -110,6 +110,7 @@ def test_a_tighter_tolerance_adds_nodes():
         ("dmp", {"method": "value_iteration", "allocation": "planner"}, "benefit_is_resource"),
         ("rbc", {"method": "value_iteration", "intertemporal_elasticity": 2}, "Epstein-Zin"),
         ("rbc", {"method": "linear", "output": {"include": ["welfare"]}}, "second order"),
+        ("dmp", {"solver": {"nodes": 5000}, "shock_states": 99}, "over the limit"),
         ("aiyagari", {"method": "linear"}, "aggregate shocks"),
         ("dmp", {"output": {"irf_state": 7.5}}, r"irf_state.*\(0, 1\)"),
     ],
