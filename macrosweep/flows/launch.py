@@ -47,7 +47,7 @@ def _load_ahead(spec: Spec) -> None:
 
 def _work_until_up(sweep: Sweep, server: LocalServer) -> str:
     """A server takes seconds to start, so solving begins now and the flow takes over what is in flight."""
-    sweep.solve(until=lambda: sweep.is_under_way)
+    sweep.solve(until=lambda: sweep.is_under_way or server.settled.is_set())
     # Only now, so that this import does not hold up the workers' start.
     loading = threading.Thread(target=_load_ahead, args=(sweep.spec,), daemon=True)
     loading.start()
