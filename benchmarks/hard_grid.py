@@ -9,7 +9,8 @@ import xarray as xr
 import macrosweep
 
 SPEC = Path(__file__).parents[1] / "examples" / "deep_recessions.toml"
-FINE = {"method": "policy_iteration", "nodes": 2001}
+FINE = {"method": "policy_iteration", "nodes": 1601}
+ANY_EQUILIBRIUM = {"kink_tolerance": 1e-2, "grid_tolerance": 1.0}
 MOMENTS = {"variable": "u", "moment": ["mean", "std"]}
 
 
@@ -27,8 +28,26 @@ def main() -> None:
         f"median mean Euler error {ds.mean_euler_error.where(ok & local).median():.1e}"
     )
     print(f"ok, with several equilibria over 0.01% of the time: {int((ds.multiplicity_share > 1e-4).sum())}")
+    _accept_any_equilibrium(ds, ~ok)
     _compare("20 random ok points", ds, ok, 20)
     _compare("30 random ok points on a local basis", ds, ok & local, 30)
+
+
+def _accept_any_equilibrium(ds: xr.Dataset, among: xr.DataArray) -> None:
+    points = (
+        [ds[name].values[index].item() for name, index in zip(among.dims, indices, strict=True)]
+        for indices in np.argwhere(among.values)
+    )
+    cases = {str(number): dict(zip(among.dims, values, strict=True)) for number, values in enumerate(points)}
+    spec = {"model": "dmp", "cases": cases, "solver": ANY_EQUILIBRIUM, "output": {"include": []}}
+    with tempfile.TemporaryDirectory() as folder:
+        again = macrosweep.run(spec, folder, prefect=False, quiet=True).load()
+    failed = int((again.status != macrosweep.Status.OK).sum())
+    moved = again.grid_sensitivity.quantile([0.5, 1]).values
+    print(
+        f"with {ANY_EQUILIBRIUM}, {failed} of the {len(cases)} others still fail; "
+        f"a second grid moves them by {moved[0]:.1%} at the median, and up to {moved[1]:.0%}"
+    )
 
 
 def _compare(title: str, ds: xr.Dataset, among: xr.DataArray, count: int) -> None:
