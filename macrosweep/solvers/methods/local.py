@@ -18,15 +18,20 @@ from macrosweep.solvers.settings import SolverSettings
 
 COARSE_NODES = 17
 FIRST_NODES = 65
+MAX_ROUGH_NODES = 400
 MAX_ADDED_NODES = 6000
 MAX_REFINEMENTS = 6
 MAX_STEPS = 40
 PATIENCE = 8
+# The share of time with the largest solution passed over, beyond which refining is given up.
+HOPELESS_SHARE = 3e-3
 
 
 def solve_roughly(guess: Rule, solver: SolverSettings, cover: Bounds | None) -> Rule:
     """A first solution, on bounds that hold the ergodic set."""
-    scale, size = bounds.scale_of(guess.economy), int(np.clip((solver.nodes or 0) // 3, FIRST_NODES, 400))
+    scale = bounds.scale_of(guess.economy)
+    # Asking for more nodes changes this grid too, so that a second solution is independent of the first.
+    size = int(np.clip((solver.nodes or 0) // 3, FIRST_NODES, MAX_ROUGH_NODES))
 
     def solve_on(interval: Bounds, start: Rule) -> Rule:
         basis = scale.grid(interval, size if isinstance(start, ResolvedRule) else COARSE_NODES)
@@ -54,9 +59,8 @@ def refine(rule: Rule, solver: SolverSettings, cover: Bounds | None, tolerance: 
         parts = _parts(errors, weights.sum(axis=0), aims, is_kinked, can_jump)
         total, previous = (errors * weights).sum(), total
         # Where the selection fails, more nodes only add bands of hiring and not hiring.
-        hopeless = (refinement > 1 and total > 0.8 * previous) or (
-            larger * rule.on_nodes.mass
-        ).sum() > 300 * aims.mean
+        unselected = (larger * rule.on_nodes.mass).sum()
+        hopeless = unselected > HOPELESS_SHARE or (refinement > 1 and total > 0.8 * previous)
         finished = parts.max() == 1 or parts.sum() > MAX_ADDED_NODES + (solver.nodes or 0)
         finished |= can_jump and (hopeless or total < aims.mean / 20)
         if refinement == MAX_REFINEMENTS or (refinement > 0 and finished):

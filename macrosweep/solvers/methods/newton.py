@@ -90,14 +90,11 @@ def _solve_smooth(
 
         states = rule.basis.between_nodes
         now, errors = rule.period(states), rule.euler_errors(states)
-        worst, average = (
-            errors.max(axis=(1, 2)),
-            (errors.mean(axis=2) * rule.economy.chain.stationary).sum(axis=1),
-        )
+        worst = errors.max(axis=(1, 2))
+        average = (errors.mean(axis=2) * rule.economy.chain.stationary).sum(axis=1)
         smooth = (residual < max(tolerance, 1e-9)) & _is_smooth(rule, now)
-        contained = smooth & ((now.next_state >= interval.low) & (now.next_state <= interval.high)).all(
-            axis=(1, 2)
-        )
+        inside = (now.next_state >= interval.low) & (now.next_state <= interval.high)
+        contained = smooth & inside.all(axis=(1, 2))
         solved = contained & (worst <= (tolerance if size == sizes[-1] else aim))
         if solved.any():
             kept = rule.take(solved)
@@ -133,13 +130,10 @@ def _next_bounds(rule: Rule, between_nodes: Values) -> tuple[Bounds, Array]:
         scale.toward(high, high + 2 * (high - low), 0.6),
     )
     # A constraint that holds the economy still, such as v = 0, sends the state to its limit.
-    runs_away = (
-        economy.binding(between_nodes).any(axis=(0, 3))
-        & (scale.toward(economy.steady_state, resting, 0.9) != resting)[..., 0]
-    )
-    return bounds.around(economy, reachable, slope), ~runs_away.any(axis=1) & np.isfinite(reachable).all(
-        axis=(1, 2)
-    )
+    near_limit = (scale.toward(economy.steady_state, resting, 0.9) != resting)[..., 0]
+    runs_away = near_limit & economy.binding(between_nodes).any(axis=(0, 3))
+    promising = ~runs_away.any(axis=1) & np.isfinite(reachable).all(axis=(1, 2))
+    return bounds.around(economy, reachable, slope), promising
 
 
 def _is_smooth(rule: Rule, now: Values) -> Array:
