@@ -1,7 +1,7 @@
 """A sweep under Prefect, beside two bare processes and beside xyzpy.
 
 BENCH_POINTS sizes the grid (100000). xyzpy takes every BENCH_XYZPY_STEP-th value of its last axis (10; 1 is
-the whole grid, and 0 leaves xyzpy out).
+the whole grid, and 0 leaves xyzpy out). Each time is the median of BENCH_REPEATS rounds (3).
 """
 
 import multiprocessing
@@ -59,13 +59,19 @@ def main() -> None:
 
     with scratch() as folder:
         file = write_spec(smooth_spec(setting("BENCH_POINTS", 100_000)), folder / "spec.toml")
-        run = ("run", file, "--workers", WORKERS, "--out")
-        own = timed(*run, folder / "own").seconds
-        with LocalServer(temporary=False) as server:
-            running = timed(*run, folder / "running", env={"PREFECT_API_URL": server.url()}).seconds
-        ds, tiling = macrosweep.open_sweep(folder / "own"), find_run(folder / "own").tiling
-        bare, total = bare_processes(file, [tiling.points(block) for block in range(len(tiling))])
-        np.testing.assert_allclose(total, float(ds.cycle.sel(moment="std").sum()), rtol=1e-9)
+        run = ("run", file, "--workers", WORKERS, "--force", "--out", folder / "out")
+        rounds = []
+        # Interleaved, because a machine's speed drifts by more than the differences here.
+        for _ in range(setting("BENCH_REPEATS", 3)):
+            own = timed(*run).seconds
+            ds, tiling = macrosweep.open_sweep(folder / "out"), find_run(folder / "out").tiling
+            bare, total = bare_processes(file, [tiling.points(block) for block in range(len(tiling))])
+            np.testing.assert_allclose(total, float(ds.cycle.sel(moment="std").sum()), rtol=1e-9)
+            with LocalServer(temporary=False) as server:
+                running = timed(*run, env={"PREFECT_API_URL": server.url()}).seconds
+            rounds.append((bare, own, running))
+            print(f"bare {bare:.1f} s, own server {own:.1f} s, running server {running:.1f} s", flush=True)
+        bare, own, running = np.median(rounds, axis=0)
 
         points = ds.status.size
         print(f"{points:,} points of dmp in {len(tiling)} blocks, {int((ds.status == 1).sum()):,} ok")
