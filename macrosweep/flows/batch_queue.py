@@ -29,7 +29,7 @@ def _job_class(settings: ClusterSettings) -> Any:
         from dask_jobqueue.pbs import PBSJob
         from dask_jobqueue.slurm import SLURMJob
     except ImportError:
-        raise InputError("[cluster] needs another package: pip install 'macrosweep[jobqueue]'") from None
+        raise InputError("[cluster] needs another package: pip install dask-jobqueue") from None
     return {"slurm": SLURMJob, "pbs": PBSJob}[settings.kind]
 
 

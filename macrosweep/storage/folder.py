@@ -84,7 +84,7 @@ class Folder:
         try:
             return fsspec.filesystem(protocol, **_REMOTE_OPTIONS)
         except ImportError as error:
-            advice = "pip install 'macrosweep[s3]'" if protocol.startswith("s3") else error
+            advice = "pip install s3fs" if protocol.startswith("s3") else error
             raise InputError(f"{protocol}:// needs another package: {advice}") from None
         except ValueError:
             raise InputError(f"{protocol}:// is not a kind of storage that fsspec knows.") from None
