@@ -20,10 +20,10 @@ class Aiyagari(BaseModel):
     periods_per_year = 1
     state = Variable("a household's assets", "goods")
     parameters = (
-        Parameter("discount_factor", "β, for one period", 0.96, "(0, 1)"),
+        Parameter("discount_factor", "β, the weight on next period", 0.96, "(0, 1)"),
         Parameter("risk_aversion", "γ, relative risk aversion", 1.0, "(0, inf)"),
-        Parameter("capital_share", "α", 0.36, "(0, 1)"),
-        Parameter("depreciation", "δ, for one period", 0.08, "[0, 1]"),
+        Parameter("capital_share", "α, capital's share of output", 0.36, "(0, 1)"),
+        Parameter("depreciation", "δ, share of capital lost each period", 0.08, "[0, 1]"),
         Parameter("borrowing_limit", "the most that a household may owe, in goods", 0.0, "[0, inf)"),
         *shock_parameters(shock_persistence=0.9, shock_sd=0.0872, shock_states=7, shock_method="tauchen"),
     )

@@ -21,7 +21,7 @@ PARAMETERS = (
     Parameter("matching", "CES, or Den Haan-Ramey-Watson", "ces", kind="choice", choices=("ces", "drw")),
     Parameter("ces_sigma", "σ, elasticity of substitution in matching; 1 is Cobb-Douglas", 1.0, "(0, inf)"),
     Parameter("drw_iota", 'ι, the curvature of matching = "drw"', 1.27, "(0, inf)"),
-    Parameter("matching_efficiency", "φ", None, "(0, inf)"),
+    Parameter("matching_efficiency", "φ, scale of the matching function", None, "(0, inf)"),
     Parameter("steady_filling_rate", "q̄, share of vacancies filled in the steady state", None, "(0, 1)"),
     Parameter("unemployment_weight", "ϑ, weight of unemployment in matching", None, "(0, 1)"),
     Parameter("matching_elasticity", "steady-state elasticity of matches to unemployment", None, "(0, 1)"),

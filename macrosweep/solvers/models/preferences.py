@@ -17,7 +17,7 @@ from macrosweep.solvers.ces import box_cox, log_ces, log_inverse_box_cox
 from macrosweep.solvers.parameters import Array, Parameter, Values
 
 PARAMETERS = (
-    Parameter("discount_factor", "β, for one period", 0.99, "(0, 1)"),
+    Parameter("discount_factor", "β, the weight on next period", 0.99, "(0, 1)"),
     Parameter("risk_aversion", "γ, relative risk aversion", 1.0, "[0, inf)"),
     Parameter(
         "intertemporal_elasticity",

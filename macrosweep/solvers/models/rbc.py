@@ -26,8 +26,8 @@ class Rbc(Model):
     constraints = ("investment_floor",)
     parameters = (
         *preferences.PARAMETERS,
-        Parameter("capital_share", "α", 0.33, "(0, 1)"),
-        Parameter("depreciation", "δ, for one period", 0.025, "(0, 1]"),
+        Parameter("capital_share", "α, capital's share of output", 0.33, "(0, 1)"),
+        Parameter("depreciation", "δ, share of capital lost each period", 0.025, "(0, 1]"),
         Parameter("investment_floor", "least investment, as a share of its steady state", None, "[0, 1)"),
         Parameter("cies_shift", "φ in the consumption index φ + χ c", 0.0, "[0, inf)"),
         Parameter("cies_scale", "χ in the consumption index φ + χ c", 1.0, "(0, inf)"),

@@ -23,7 +23,7 @@ PARAMETERS = (
         "[0, 1)",
         choices=("hosios",),
     ),
-    Parameter("vacancy_cost", "κ, for one vacancy and month", None, "(0, inf)", units="goods"),
+    Parameter("vacancy_cost", "κ, cost of a vacancy for a month", None, "(0, inf)", units="goods"),
     Parameter("steady_unemployment", "ū, the market's unemployment rate without shocks", None, "(0, 1)"),
     *matching.PARAMETERS,
 )
