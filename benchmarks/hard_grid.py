@@ -27,7 +27,8 @@ def main() -> None:
         f"ok on a local basis: {int((ok & local).sum())}; "
         f"median mean Euler error {ds.mean_euler_error.where(ok & local).median():.1e}"
     )
-    print(f"ok, with several equilibria over 0.01% of the time: {int((ds.multiplicity_share > 1e-4).sum())}")
+    ambiguous = int((ok & (ds.multiplicity_share > 1e-4)).sum())
+    print(f"ok, with several equilibria over 0.01% of the time: {ambiguous}")
     _accept_any_equilibrium(ds, ~ok)
     _compare("20 random ok points", ds, ok, 20)
     _compare("30 random ok points on a local basis", ds, ok & local, 30)

@@ -29,6 +29,14 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+class Standard(IntEnum):
+    """Which Euler error met its limit at a point that is ok. A linear solution may have no limit."""
+
+    NONE = 0
+    LARGEST_ERROR = 1
+    MEAN_ERROR = 2
+
+
 @dataclass(frozen=True)
 class ArraySpec:
     """One result array. `dims` are its dimensions after the grid's.

@@ -26,12 +26,12 @@ def outcome_lines(store: Store) -> list[str]:
             line += f"  e.g. {where}{' '.join(example['reason'].split())}"
         lines.append(line)
     if "largest_euler_error" in summary:
-        where = " where no constraint binds" if "kinked" in summary else ""
+        where = " away from kinks" if "kinked" in summary else ""
         lines.append(f"Largest Euler error of an ok point{where}: {summary['largest_euler_error']:.1e}")
     if "largest_mean_error_at_kinks" in summary:
         lines.append(
-            f"A constraint binds at {counted(summary['kinked'], 'ok point')}; "
-            f"largest mean Euler error there: {summary['largest_mean_error_at_kinks']:.1e}"
+            f"A kink leaves {counted(summary['kinked'], 'point')} ok by mean Euler error (see judged_by); "
+            f"the largest mean: {summary['largest_mean_error_at_kinks']:.1e}"
         )
     if "ambiguous" in summary:
         lines.append(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.schema import ArraySpec, Coordinate, Layout, Status
+from macrosweep.schema import ArraySpec, Coordinate, Layout, Standard, Status
 from macrosweep.solvers import multiplicity, support
 from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.inputs import Group, groups, most_shock_states, point_count
@@ -34,6 +34,11 @@ def result_layout(
             ),
             "reason": ArraySpec("why the point is not ok", dtype="str"),
             "solved_by": ArraySpec("the way that solved the point", dtype="int8", flags=WAYS),
+            "judged_by": ArraySpec(
+                "which Euler error made the point ok",
+                dtype="int8",
+                flags=tuple(each.name.lower() for each in Standard),
+            ),
             "euler_error": ArraySpec("largest Euler error off the nodes, over the ergodic set", units="1"),
             "mean_euler_error": ArraySpec("mean Euler error off the nodes", units="1"),
             "multiplicity_share": ArraySpec(
@@ -159,13 +164,9 @@ class _Results:
             self._mark(rows, solved.status, solved.reason)
             self._store(rows, {name: np.asarray(values)[None] for name, values in solved.arrays.items()})
             if solved.status == Status.OK:
-                self._store(
-                    rows,
-                    {
-                        "shock_level": solved.levels[None],
-                        "solved_by": np.array([WAYS.index("endogenous_grid")]),
-                    },
-                )
+                self._store(rows, {"shock_level": solved.levels[None]})
+                self.arrays["solved_by"][rows] = WAYS.index("endogenous_grid")
+                self.arrays["judged_by"][rows] = Standard.LARGEST_ERROR
                 if self.on_solved:
                     self.on_solved(rows, solved)
 
@@ -179,6 +180,7 @@ class _Results:
         if rule is None:
             return
         economy = rule.economy
+        self.arrays["judged_by"][rows] = outcome.standard
         self.arrays["nodes"][rows] = rule.basis.nodes.shape[-1]
         if "multiplicity_share" not in outcome.arrays:
             self.arrays["multiplicity_share"][rows] = multiplicity.share_of_time(rule)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.schema import Status
+from macrosweep.schema import Standard, Status
 from macrosweep.storage.dataset import Arrays
 from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Indices
 
 # A point is worth a warning when its periods have several equilibria more often than this.
 AMBIGUOUS_SHARE = 1e-4
-_TALLIED = ("status", "reason", "euler_error", "mean_euler_error", "binding_share", "multiplicity_share")
+_TALLIED = ("status", "reason", "euler_error", "mean_euler_error", "judged_by", "multiplicity_share")
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Tally:
             if status not in (Status.OK, Status.PENDING):
                 tally.examples[status.label] = (int(points[first]), str(arrays["reason"][first]))
         ok = arrays["status"] == Status.OK
-        kinked = ok & (arrays["binding_share"] > 0).any(axis=1) if "binding_share" in arrays else ok & False
+        kinked = ok & (arrays.get("judged_by", Standard.NONE) == Standard.MEAN_ERROR)
         tally.kinds["kinked"] = int(kinked.sum())
         tally.kinds["ambiguous"] = int((ok & (arrays.get("multiplicity_share", 0) > AMBIGUOUS_SHARE)).sum())
         # At a kink it is the mean error that decides, and the largest may sit on a jump.

@@ -25,7 +25,17 @@ if TYPE_CHECKING:
 RELATIVE_TOLERANCE = 1e-6
 ABSOLUTE_TOLERANCE = 1e-9
 # These tell how a point was solved, not what was found.
-_DIAGNOSTICS = {"status", "reason", "euler_error", "mean_euler_error", "solved_by", "nodes", "target_gap"}
+_DIAGNOSTICS = {
+    "status",
+    "reason",
+    "euler_error",
+    "mean_euler_error",
+    "solved_by",
+    "judged_by",
+    "nodes",
+    "grid_sensitivity",
+    "target_gap",
+}
 _MOST_LINES = 30
 
 

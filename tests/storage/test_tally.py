@@ -10,7 +10,7 @@ def test_kinked_points_are_judged_apart_and_failed_ones_not_at_all():
         "reason": np.array(["", "", "first", "", "second"]),
         "euler_error": np.array([1e-9, 0.1, 0.5, 2e-9, 0.5]),
         "mean_euler_error": np.array([1e-10, 3e-6, 0.1, 1e-10, 0.1]),
-        "binding_share": np.array([[0, 0], [0, 0.2], [0.3, 0], [0, 0], [0, 0]]),
+        "judged_by": np.array([1, 2, 0, 0, 1]),
         "multiplicity_share": np.array([0, 0.01, 0.01, 1e-6, 0]),
     }
     tally = Tally()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrosweep.schema import Status
+from macrosweep.schema import Standard, Status
 from macrosweep.solvers.basis import Bounds
 from macrosweep.solvers.methods.outcome import ONLY_ROW, NoSolution, Outcome, too_large
 from macrosweep.solvers.methods.piecewise import UNSOLVABLE, importance, is_kinked
@@ -61,7 +61,12 @@ def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: 
         return verdict(Status.INACCURATE, f"a constraint binds, and on {knots.size} nodes {miss}")
     cells = np.flatnonzero(counted.any(axis=0))
     rule.checked = Bounds(knots[..., cells[:1]], knots[..., cells[-1:] + 1])
-    return verdict(Status.OK, "", rule)
+    return verdict(
+        Status.OK,
+        "",
+        rule,
+        standard=Standard.MEAN_ERROR if largest > limits.largest else Standard.LARGEST_ERROR,
+    )
 
 
 def several_equilibria(share: Array) -> str:
@@ -93,16 +98,17 @@ def confirmed(solve_one: Callable[[SolverSettings], Outcome], solver: SolverSett
         return first
     nodes = max(SECOND_OPINION_NODES, first.rule.basis.nodes.size * 5 // 4)
     second = solve_one(solver.model_copy(update={"nodes": nodes, "kink_tolerance": np.inf}))
-    moved = np.inf
+    problem = "another grid finds none"
     if second.rule is not None:
         moved = np.abs(_state_moments(second.rule) / _state_moments(first.rule) - 1).max()
-    first.arrays["grid_sensitivity"] = np.array([moved])
-    if moved <= solver.grid_tolerance:
-        return first
-    reason = (
-        f"{several_equilibria(share)}, and the state's mean or s.d. moves by {moved:.2%} on another grid, "
-        f"above the grid_tolerance of {solver.grid_tolerance:g}"
-    )
+        first.arrays["grid_sensitivity"] = np.array([moved])
+        if moved <= solver.grid_tolerance:
+            return first
+        problem = (
+            f"the state's mean or s.d. moves by {moved:.2%} on another grid, "
+            f"above the grid_tolerance of {solver.grid_tolerance:g}"
+        )
+    reason = f"{several_equilibria(share)}, and {problem}"
     return replace(first, status=Status.INDETERMINATE, reason=reason, rule=None)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from macrosweep.errors import InputError
-from macrosweep.schema import Status
+from macrosweep.schema import Standard, Status
 from macrosweep.solvers import bounds
 from macrosweep.solvers.basis import Bounds, Chebyshev
 from macrosweep.solvers.economy import Economy
@@ -76,6 +76,7 @@ def _judge(economy: Economy, slopes: Array, roots: Array, solver: SolverSettings
             largest[ok],
             mean[ok],
             {"eigenvalues": roots[ok]},
+            Standard.LARGEST_ERROR if solver.tolerance else Standard.NONE,
         )
     for row in np.flatnonzero(~ok):
         reason = "the linear solution leaves the model's domain"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from macrosweep.schema import ArraySpec, Coordinate, Layout, Status
+from macrosweep.schema import ArraySpec, Coordinate, Layout, Standard, Status
 from macrosweep.solvers.basis import Bounds
 from macrosweep.solvers.economy import Economy
 from macrosweep.solvers.parameters import Array
@@ -59,6 +59,7 @@ class Outcome:
     euler_error: Array | float = np.nan
     mean_euler_error: Array | float = np.nan
     arrays: dict[str, Array] = field(default_factory=dict)
+    standard: Standard = Standard.LARGEST_ERROR
 
     def within(self, rows: Array) -> Outcome:
         """The same outcome, for the larger batch from which `rows` were taken."""

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import macrosweep
-from macrosweep.schema import Status
+from macrosweep.schema import Standard, Status
 from macrosweep.solvers.shocks import rouwenhorst
 from tests.calibrations import DEEP_RECESSIONS, IRREVERSIBLE, ergodic, solve_many, solved
 
@@ -87,6 +87,7 @@ def test_a_sample_of_hard_points_without_the_cap_is_ok():
     )
     assert (found["status"] == Status.OK).all()
     assert (found["mean_euler_error"] <= 1e-5).all()
+    assert ((found["judged_by"] == Standard.MEAN_ERROR) == (found["euler_error"] > 1e-6)).all()
     assert (found["binding_share"].sum(axis=1) > 0).sum() > 10
 
 
