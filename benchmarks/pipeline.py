@@ -40,7 +40,7 @@ def bare_processes(file: Path, blocks: list[Any]) -> tuple[float, float]:
 
 
 def xyzpy_rate(ds: Any, step: int) -> tuple[int, float]:
-    shared = ("numpy", "scipy", "numba", "pydantic", "xarray", "threadpoolctl")
+    shared = ("numpy", "scipy", "numba", "pydantic", "xarray")
     python = peer_python(
         "xyzpy", "xyzpy", "matplotlib", *(f"{name}=={metadata.version(name)}" for name in shared)
     )
