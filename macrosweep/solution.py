@@ -27,7 +27,7 @@ from macrosweep.solvers.statistics.simulation import follow
 from macrosweep.storage.dataset import point_dataset
 from macrosweep.sweeps.spec_tables import parse_table
 from macrosweep.sweeps.spec_values import canonical, declarations, json_safe
-from macrosweep.sweeps.user_model import load_model
+from macrosweep.sweeps.user_model import is_builtin, load_model
 from macrosweep.sweeps.user_model_checks import try_equations
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def solve(
     given = {name: json_safe(value, name) for name, value in parameters.items() if value is not None}
     fixed = {name: canonical(value, declared.get(name)) for name, value in given.items()}
     check_inputs(instance, fixed, {}, settings, places={name: name for name in fixed})
-    if not type(instance).__module__.startswith("macrosweep."):
+    if not is_builtin(instance):
         try_equations(instance, fixed, {})
     layout = result_layout(instance, fixed, {}, settings)
     solved: list[Any] = []
@@ -169,7 +169,7 @@ class Solution:
         )
         if z is not None and not _finite_list(z, "z").min() > 0:
             raise InputError(f"z must be positive, not {z!r}")
-        rule = self._rule(None if state is None else _finite_list(state, "state"))
+        rule = self._rule_from(state)
         with np.errstate(all="ignore"):
             shocked, baseline = expected_paths(
                 rule, self.settings.solver, asked.irf_size, state, asked.irf_periods, z
@@ -185,7 +185,7 @@ class Solution:
 
     def simulate(self, shocks: ArrayLike, state: float | None = None) -> xr.Dataset:
         """Each variable along a path of positions in the chain, from `state` or else the steady state."""
-        rule = self._rule(None if state is None else _finite_list(state, "state"))
+        rule = self._rule_from(state)
         path = shock_indices(shocks, rule.economy.z.shape[1])
         with np.errstate(all="ignore"):
             values = follow(rule, path, rule.economy.steady_state.item() if state is None else float(state))
@@ -227,7 +227,7 @@ class Solution:
         self, wealth: ArrayLike, shocks: ArrayLike, state: float | None = None
     ) -> HouseholdPaths:
         """Each household's complete-markets consumption in `rbc`, given its share of lifetime wealth."""
-        rule = self._rule(None if state is None else _finite_list(state, "state"))
+        rule = self._rule_from(state)
         with np.errstate(all="ignore"):
             return household_consumption(rule, wealth, shocks, state=state)
 
@@ -251,6 +251,10 @@ class Solution:
                 f"this calibration has no solution to explore. It is {self.status}: {self.reason}"
             )
         return self._solved
+
+    def _rule_from(self, state: float | None) -> Rule:
+        """The solved rule, valid at a starting state that may be left to its default."""
+        return self._rule(None if state is None else _finite_list(state, "state"))
 
     def _rule(self, states: Array | None = None) -> Rule:
         """The solved rule, valid at these states."""

@@ -149,7 +149,7 @@ def _run_module(file: str, source: str) -> ModuleType:
 
 
 def _instance(given: Any) -> BaseModel:
-    if _is_builtin(given):
+    if is_builtin(given):
         return given() if isinstance(given, type) else given
     from macrosweep.sweeps.user_model_checks import checked_instance
 
@@ -160,7 +160,7 @@ def _text_of_class(given: Any) -> ModelText:
     kind = _class_of(given)
     if not issubclass(kind, BaseModel):
         raise InputError(_not_a_model(given))
-    if _is_builtin(kind):
+    if is_builtin(kind):
         for name in MODEL_NAMES:
             if type(builtin_model(name)) is kind:
                 return ModelText(name)
@@ -178,7 +178,7 @@ def _class_of(given: Any) -> type:
     return given if isinstance(given, type) else type(given)
 
 
-def _is_builtin(given: Any) -> bool:
+def is_builtin(given: Any) -> bool:
     return _class_of(given).__module__.startswith("macrosweep.")
 
 
