@@ -86,6 +86,11 @@ class Rule:
         errors = np.abs(economy.residuals(now, np.concatenate(implied, axis=1))).max(axis=0)
         return np.where(np.isnan(errors), np.inf, errors)
 
+    def largest_and_mean_error(self, states: Array) -> tuple[Array, Array]:
+        """For each calibration. The mean weights shocks by their probability, and states equally."""
+        errors = self.euler_errors(states)
+        return errors.max(axis=(1, 2)), (errors.mean(axis=2) * self.economy.chain.stationary).sum(axis=1)
+
     @cached_property
     def quadrature(self) -> Quadrature:
         basis: Basis

@@ -54,6 +54,9 @@ class Derivatives:
         ahead = _central_differences(residuals, expected) @ slopes[:, 1 + count :]
         return cls(slopes[:, :1], slopes[:, 1 : 1 + count], ahead)
 
+    def take(self, rows: Array) -> Derivatives:
+        return Derivatives(self.next_state[rows], self.residuals[rows], self.residuals_ahead[rows])
+
     def pencil(self) -> tuple[Array, Array]:
         """A and B in A E[y′] = B y, for y = (state, unknowns) without shocks."""
         ahead = np.concatenate([np.zeros_like(self.next_state), self.residuals_ahead], axis=1)

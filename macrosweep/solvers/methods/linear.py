@@ -22,7 +22,8 @@ CHECKED_STATES = 9
 
 
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
-    ahead, today = Derivatives.at_steady_state(economy).pencil()
+    derivatives = Derivatives.at_steady_state(economy)
+    ahead, today = derivatives.pencil()
     size = ahead.shape[1]
     slopes, roots = np.full((len(economy), size - 1, 1), np.nan), np.full((len(economy), ROOTS, 3), np.nan)
     for row in range(len(economy)):
@@ -44,9 +45,8 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
             )
     rows = np.flatnonzero(np.isfinite(slopes).all(axis=(1, 2)))
     if len(rows):
-        yield from (
-            each.within(rows) for each in _judge(economy.take(rows), slopes[rows], roots[rows], solver)
-        )
+        rule = LinearRule.from_slope(economy.take(rows), derivatives.take(rows), slopes[rows])
+        yield from (each.within(rows) for each in _judge(rule, roots[rows], solver))
 
 
 def _forecast_errors(ahead: Array) -> Array:
@@ -55,10 +55,9 @@ def _forecast_errors(ahead: Array) -> Array:
     return left[:, strength > 1e-9 * strength.max()]
 
 
-def _judge(economy: Economy, slopes: Array, roots: Array, solver: SolverSettings) -> Iterator[Outcome]:
-    rule = LinearRule.from_slope(economy, Derivatives.at_steady_state(economy), slopes)
-    errors = rule.euler_errors(rule.bounds.at(np.linspace(0, 1, CHECKED_STATES)))
-    largest, mean = errors.max(axis=(1, 2)), (errors.mean(axis=2) * economy.chain.stationary).sum(axis=1)
+def _judge(rule: LinearRule, roots: Array, solver: SolverSettings) -> Iterator[Outcome]:
+    economy = rule.economy
+    largest, mean = rule.largest_and_mean_error(rule.bounds.at(np.linspace(0, 1, CHECKED_STATES)))
     # A linear economy knows no limits on its state, and its moments are exact only on bounds that hold it.
     ends = rule.basis.between_nodes
     whole = bounds.around(

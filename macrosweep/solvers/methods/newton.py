@@ -89,9 +89,8 @@ def _solve_smooth(
         rule, residual = _refit(rule.take(retry), interval, size, max(aim / 100, 1e-15), iterations)
 
         states = rule.basis.between_nodes
-        now, errors = rule.period(states), rule.euler_errors(states)
-        worst = errors.max(axis=(1, 2))
-        average = (errors.mean(axis=2) * rule.economy.chain.stationary).sum(axis=1)
+        now = rule.period(states)
+        worst, average = rule.largest_and_mean_error(states)
         smooth = (residual < max(tolerance, 1e-9)) & _is_smooth(rule, now)
         inside = (now.next_state >= interval.low) & (now.next_state <= interval.high)
         contained = smooth & inside.all(axis=(1, 2))
