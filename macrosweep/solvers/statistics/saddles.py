@@ -64,7 +64,7 @@ def compute(rule: Rule, settings: Settings) -> dict[str, Array]:
     at_rest, below, above = np.moveaxis(np.where(found[..., None], table(near), np.nan), 2, 0)
     slope = (above - below) / (2 * step)
     foreseen = _perfect_foresight(economy, resting, economy.unknowns_of(near)[..., :1])
-    conditional = rule.period(resting).map(lambda values: np.where(found, values, np.nan))
+    conditional = near.map(lambda values: np.where(found, values[..., :1], np.nan))
     path, states = rule.at(_frozen_paths(rule, periods)), stored_states(rule, settings)
     discount = getattr(economy.p, "discount_factor", np.nan) ** np.tile(np.arange(periods), 2)
     return {
