@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import hashlib
 import json
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -21,11 +22,14 @@ if TYPE_CHECKING:
     from macrosweep.sweeps.spec import Spec
 
 _PACKAGE = Path(macrosweep.__file__).parent
-# Modules of this folder that read specs or finished results. Any other, even a new one, counts.
-_NO_BEARING = (
-    *("axes", "blocks", "claims", "designs", "diff", "expressions", "fingerprint", "results", "reuse"),
-    *("selection", "sensitivity", "spec", "text", "verify", "voting"),
-)
+# What only runs sweeps, or reads specs and finished results, by its exact path. Any other file counts.
+_NO_BEARING = {
+    *("__main__.py", "accessor.py", "api.py", "progress.py", "solution.py", "verification.py"),
+    *("cli", "export", "flows", "plots", "replication", "report", "storage"),
+    *(f"sweeps/{name}.py" for name in ("blocks", "claims", "diff", "reuse", "verify", "voting")),
+}
+# Caches, and the backups and locks of editors, which differ between machines with the same code.
+_LEFT_BY_TOOLS = re.compile(r"^__pycache__$|^[.#]|~$")
 _NUMERICAL = ("numpy", "scipy", "numba")
 _RECORDED = (*_NUMERICAL, "xarray", "zarr", "distributed", "prefect")
 _MOST_FILES_NAMED = 3
@@ -38,20 +42,18 @@ def digest(value: Any) -> str:
 
 def code_digests(model_source: str | None = None) -> dict[str, str]:
     """A digest of each source file that bears on results, as it is on disk now."""
-    files = [
-        _PACKAGE / "schema.py",
-        *(_PACKAGE / "solvers").rglob("*.py"),
-        *(file for file in (_PACKAGE / "sweeps").glob("*.py") if not file.name.startswith(_NO_BEARING)),
-    ]
-    digests = {
-        file.relative_to(_PACKAGE).as_posix(): _file_digest(file)
-        for file in sorted(files)
-        if file.stem.isidentifier()
-    }
+    digests = {file.relative_to(_PACKAGE).as_posix(): _file_digest(file) for file in _bearing_files(_PACKAGE)}
     if model_source is not None:
         digests["the model's file"] = digest(model_source)
         _add_imports(model_source, digests)
     return digests | {"the version of macrosweep": macrosweep.__version__}
+
+
+def _bearing_files(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()):
+        if _LEFT_BY_TOOLS.search(path.name) or path.relative_to(_PACKAGE).as_posix() in _NO_BEARING:
+            continue
+        yield from _bearing_files(path) if path.is_dir() else [path]
 
 
 def _file_digest(file: Path) -> str:

@@ -142,7 +142,9 @@ def test_an_edit_to_the_package_changes_the_fingerprint_only_if_it_bears_on_resu
     before = digests()
     bearing = {"schema.py", "solvers/models/dmp.py", "solvers/methods/newton.py", "sweeps/brand_new.py"}
     bearing |= {f"sweeps/{name}.py" for name in ("evaluate", "calibration", "references", "user_model")}
-    for name in (*bearing, "cli/app.py", "sweeps/claims.py", "flows/flow.py"):
+    bearing |= {"sweeps/diffusion.py", "sweeps/deep/er/claims.py", "sweeps/grammar.lark", "plots_of_mine.py"}
+    for name in (*bearing, "cli/app.py", "sweeps/claims.py", "flows/flow.py", "solvers/.batch.py.swp"):
+        (package / name).parent.mkdir(parents=True, exist_ok=True)
         with (package / name).open("a") as file:
             file.write("# an edit\n")
     assert {name for name, digest in digests().items() if before.get(name) != digest} == bearing
