@@ -7,7 +7,7 @@ refining the policy's own nodes to the tolerance.
 
 from benchmarks.comparison import REPEATS, best_time, report, require
 from benchmarks.peers import peer_python, run_peer
-from macrosweep.solution import solve
+from macrosweep.api.solution import solve
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from macrosweep.schema import Status
 from macrosweep.sweeps.evaluate import evaluate
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 
 MOST_PLAIN_SOLVES = 25
 PLAIN = {

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.peers import peer_python, run_peer
-from macrosweep.solution import Solution
+from macrosweep.api.solutions.base import Solution
 from macrosweep.solvers.parameters import Values
 from macrosweep.solvers.shocks import Chain, markov_chain
 from macrosweep.storage.folder import Folder
 from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Tiling
 from macrosweep.sweeps.evaluate import evaluate, spec_layout
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 
 REPEATS = 5
 # dolo's default, for its default cubic splines.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from benchmarks.comparison import PEER_MODELS, REPEATS, relative_gap
 from benchmarks.peers import SCRIPTS
-from macrosweep.solution import solve
+from macrosweep.api.solution import solve
 
 DYNARE_PATH = Path(os.environ.get("DYNARE_PATH", "/usr/lib/dynare/matlab"))
 _SOLVES = 20

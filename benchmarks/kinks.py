@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 from benchmarks.comparison import best_time, chain_of, report, require, time_dolo
+from macrosweep.api.solution import solve
 from macrosweep.schema import Status
-from macrosweep.solution import solve
 from macrosweep.sweeps.evaluate import evaluate, spec_layout
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 
 HARD_GRID = {
     "cap_filling_rate": [True, False],

@@ -18,7 +18,7 @@ import macrosweep
 from benchmarks._sweeps import WORKERS, scratch, setting, smooth_spec, timed, write_spec
 from benchmarks.peers import peer_python, run_peer
 from macrosweep.sweeps.evaluate import evaluate
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 
 _spec = cache(load_spec)
 
@@ -30,7 +30,7 @@ def _solve_bare(task: tuple[Path, Any]) -> float:
 
 def bare_processes(file: Path, blocks: list[Any]) -> tuple[float, float]:
     """Seconds, and the sum of every cyclical standard deviation. They get the solvers' environment."""
-    from macrosweep.flows.solver_pool import SOLVER_ENVIRONMENT
+    from macrosweep.flows.cluster.solver_pool import SOLVER_ENVIRONMENT
 
     os.environ.update(SOLVER_ENVIRONMENT)
     began = time.perf_counter()
@@ -54,7 +54,7 @@ def xyzpy_rate(ds: Any, step: int) -> tuple[int, float]:
 
 
 def main() -> None:
-    from macrosweep.flows.prefect_server import LocalServer
+    from macrosweep.flows.orchestration.prefect_server import LocalServer
     from macrosweep.storage.runs import find_run
 
     with scratch() as folder:

@@ -25,7 +25,7 @@ from macrosweep.storage.folder import Folder
 from macrosweep.storage.runs import find_run
 from macrosweep.sweeps.blocks import LARGEST_BLOCK
 from macrosweep.sweeps.evaluate import evaluate
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 
 _opened: list[str] = []
 
@@ -116,6 +116,7 @@ def block_costs(folder: Path) -> None:
     spec = load_spec(smooth_spec(1000))
     options = Options(scheduler=address, block_size=LARGEST_BLOCK)
     with Sweep(spec, Folder.at(folder / "full"), options, Reporter()) as sweep:
+        sweep.start()
         points = sweep.store.tiling.points(0)
         arrays = evaluate(spec, points)
         solving = _median_seconds(lambda: evaluate(spec, points), 3)

@@ -6,7 +6,7 @@ at most 1e-8; the accuracy check is always in our time. The peers solve the defa
 
 from benchmarks import dynare
 from benchmarks.comparison import chain_of, report, require, time_block, time_dolo
-from macrosweep.solution import solve
+from macrosweep.api.solution import solve
 
 TOLERANCE = 1e-8
 AXES = {

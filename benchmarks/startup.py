@@ -20,7 +20,7 @@ def wall_seconds(*command: str) -> float:
 
 def server_seconds() -> tuple[float, float]:
     """The temporary server's start and shutdown, with nothing else to do."""
-    from macrosweep.flows.prefect_server import LocalServer
+    from macrosweep.flows.orchestration.prefect_server import LocalServer
 
     began = time.perf_counter()
     with LocalServer(temporary=True) as server:

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from macrosweep.sweeps.claims import ClaimResult, check_claim
-from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.selection import select
+from macrosweep.sweeps.analysis.claims import ClaimResult, check_claim
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.selection import select
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +85,7 @@ class SweepAccessor:
 
     def sensitivity(self, statistic: str) -> pd.DataFrame:
         """First-order and total variance shares by axis. Warns if points had to be left out."""
-        from macrosweep.sweeps.sensitivity import Share
+        from macrosweep.sweeps.analysis.sensitivity import Share
 
         found = self._shares(statistic)[0]
         frame = pd.DataFrame(found.shares, columns=Share._fields).set_index("axis")
@@ -94,7 +94,7 @@ class SweepAccessor:
         return frame
 
     def _shares(self, statistic: str) -> tuple[Any, str]:
-        from macrosweep.sweeps.sensitivity import variance_shares
+        from macrosweep.sweeps.analysis.sensitivity import variance_shares
 
         results = Results(self._ds)
         quantity = results.quantity(statistic)
@@ -105,7 +105,7 @@ class SweepAccessor:
 
     def elasticities(self, statistic: str, *, at: Point = None) -> pd.DataFrame:
         """Local elasticities by axis, at the solved point nearest `at` or the baseline."""
-        from macrosweep.sweeps.sensitivity_local import Elasticity, local_elasticities
+        from macrosweep.sweeps.analysis.sensitivity_local import Elasticity, local_elasticities
 
         results = Results(self._ds)
         found = local_elasticities(results.quantity(statistic).values, results.axes, at)
@@ -118,7 +118,7 @@ class SweepAccessor:
 
         `settings` are `aggregate_density`, `status_quo` and `rival`.
         """
-        from macrosweep.sweeps.voting import hold_election, parse_election
+        from macrosweep.sweeps.analysis.voting import hold_election, parse_election
 
         return hold_election(
             Results(self._ds), parse_election({"policy": policy, "groups": groups} | settings)

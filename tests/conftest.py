@@ -20,7 +20,7 @@ def _private_environment(tmp_path_factory):
 @pytest.fixture(scope="session")
 def prefect_api(_private_environment):
     """The URL of a real Prefect server, shared by the session."""
-    from macrosweep.flows.prefect_server import LocalServer
+    from macrosweep.flows.orchestration.prefect_server import LocalServer
 
     with LocalServer(temporary=False) as server:
         yield server.url()

@@ -28,7 +28,7 @@ HOME = pathlib.Path({home!r})
 
 class Probe(Rbc):
     def calibrate(self, p):
-        if "macrosweep.flows.solver_main" in sys.modules:
+        if "macrosweep.flows.cluster.solver_main" in sys.modules:
             points = list(zip(p.capital_share.ravel().tolist(), p.depreciation.ravel().tolist()))
             with open(HOME / "solved", "a") as record:
                 record.write(json.dumps([os.getpid(), points]) + "\\n")

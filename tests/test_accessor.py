@@ -7,7 +7,7 @@ import xarray as xr
 
 from macrosweep.errors import InputError
 from macrosweep.schema import Status
-from macrosweep.sweeps.selection import slabs
+from macrosweep.sweeps.analysis.selection import slabs
 from tests.solved_sweeps import KINDS, solved_sweep, sweep_folder
 
 

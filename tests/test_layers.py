@@ -1,43 +1,47 @@
-"""Imports point down: the public face, flows, sweeps, then solvers and storage."""
+"""The shape of the package, and the names that released programs import. `lint-imports` holds the layers."""
 
-import ast
+import re
+import subprocess
+import sys
+from collections import Counter
 from pathlib import Path
 
 import macrosweep
 
 ROOT = Path(macrosweep.__file__).parent
-BASE = {"errors", "schema"}
-MAY_IMPORT = {
-    "solvers": BASE,
-    "storage": BASE,
-    "sweeps": BASE | {"solvers", "storage"},
-    "flows": BASE | {"solvers", "storage", "sweeps"},
-}
-NOT_IN_SOLVERS = {"dask", "distributed", "prefect", "xarray", "zarr", "fsspec"}
+RELEASED = """
+import macrosweep, sys
+assert "numpy" not in sys.modules
+macrosweep.plots.saddles.phase_diagram
+import macrosweep.accessor
+from macrosweep import (
+    InputError, MacrosweepError, Model, Parameter, Rejection, Solution, Status, Variable,
+    early_resolution_premium, open_sweep, run, shock_parameters, solve, solve_blanchard_kahn, solve_linear,
+    verify,
+)
+from macrosweep.solvers.models.rbc import Rbc
+import macrosweep.api, macrosweep.solution, macrosweep.verification, macrosweep.solvers.rational_expectations
+from macrosweep.solvers import model, roots
+assert (macrosweep.api.run, macrosweep.solution.Solution, macrosweep.verification.verify) == (
+    run, Solution, verify
+)
+assert (model.Model, model.Variable) == (Model, Variable) and issubclass(Rbc, Model)
+"""
 
 
-def imported(layer):
-    for path in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from ((path.name, f"{prefix}{alias.name}".split(".")) for alias in node.names)
+def test_no_folder_but_the_commands_has_more_than_14_modules():
+    sizes = Counter(file.parent for file in ROOT.rglob("*.py") if file.name != "__init__.py")
+    assert [folder for folder, size in sizes.items() if size > 14 and folder.name != "commands"] == []
 
 
-def test_no_layer_imports_one_above_it():
-    for layer, below in MAY_IMPORT.items():
-        allowed = below | {layer, "__version__"}
-        wrong = [
-            (file, name)
-            for file, name in imported(layer)
-            if name[0] == "macrosweep" and name[1:2] and name[1] not in allowed
-        ]
-        assert wrong == []
-
-
-def test_solvers_know_no_cluster_or_store():
-    assert [(file, name) for file, name in imported("solvers") if name[0] in NOT_IN_SOLVERS] == []
+def test_no_family_is_chosen_by_isinstance():
+    chooses = re.compile(r"isinstance\([^,]+, [^)]*\b(Model|MarkovModel|EquationModel|Aiyagari|Search)\b")
+    assert [file.name for file in ROOT.rglob("*.py") if chooses.search(file.read_text("utf-8"))] == []
 
 
 def test_every_public_name_loads():
     assert all(getattr(macrosweep, name) is not None for name in macrosweep.__all__)
+
+
+def test_released_names_import_as_they_did():
+    assert subprocess.run([sys.executable, "-c", RELEASED], cwd=ROOT.parent).returncode == 0

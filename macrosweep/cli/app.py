@@ -35,7 +35,7 @@ def _show_warning(message: object, *_where: Any, **_more: Any) -> None:
 
 
 def _complain(heading: str, message: object) -> None:
-    from macrosweep.cli.console import err, say
+    from macrosweep.api.console import err, say
 
     say(f"{heading}: {message}", style="red" if heading == "Error" else "yellow", console=err)
 

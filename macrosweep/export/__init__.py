@@ -14,7 +14,7 @@ from macrosweep.export.files import output_path, replacing
 from macrosweep.export.formats import write_csv, write_netcdf, write_parquet, write_stata
 from macrosweep.export.latex import latex_table
 from macrosweep.export.tables import LongTable, Table
-from macrosweep.sweeps.selection import select
+from macrosweep.sweeps.analysis.selection import select
 
 SUFFIXES = (".csv", ".parquet", ".nc", ".dta", ".tex")
 

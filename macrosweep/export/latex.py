@@ -11,7 +11,7 @@ import pandas as pd
 
 from macrosweep.errors import InputError
 from macrosweep.export.tables import Table
-from macrosweep.sweeps.axes import format_value
+from macrosweep.sweeps.analysis.axes import format_value
 
 MAX_ROWS = 2000
 MAX_COLUMNS = 30

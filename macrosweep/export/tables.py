@@ -15,10 +15,10 @@ from xarray import Dataset
 from macrosweep.errors import InputError, suggest
 from macrosweep.schema import Layout, Status
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.expressions import parse_quantity
-from macrosweep.sweeps.references import Reference, labels_of, parse_reference
-from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.selection import slabs
+from macrosweep.sweeps.analysis.expressions import parse_quantity
+from macrosweep.sweeps.analysis.references import Reference, labels_of, parse_reference
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.selection import slabs
 
 CELLS_PER_SLAB = 4_000_000
 # These say why a point failed, so they are kept for it. Its statistics are not.

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from macrosweep.flows.cluster.solver_pool import Assignment, SolverPool
 from macrosweep.flows.options import Options
 from macrosweep.flows.plan import Plan, batch_queue_of, expected_workers, make_plan
 from macrosweep.flows.reporter import counted, duration
-from macrosweep.flows.solver_pool import Assignment, SolverPool
 from macrosweep.flows.summary import listed, size_text
 from macrosweep.storage.folder import Folder, redact
 from macrosweep.sweeps.blocks import point_bytes, relative_cost
-from macrosweep.sweeps.spec import Spec
+from macrosweep.sweeps.spec.spec import Spec
 
 _SAMPLED_POINTS = 128
 _SAMPLED_BLOCKS = 200
@@ -43,7 +43,7 @@ def describe_sweep(spec: Spec, folder: Folder, options: Options) -> Iterator[str
         )
     yield f"Estimated size: {size_text(point_bytes(plan.layout) * space.size)} before compression"
     if queue := batch_queue_of(spec, options):
-        from macrosweep.flows.batch_queue import job_script
+        from macrosweep.flows.cluster.batch_queue import job_script
 
         yield f"Each {queue.kind} job runs:\n{redact(job_script(queue))}"
 

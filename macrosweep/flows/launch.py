@@ -7,15 +7,15 @@ from contextlib import ExitStack
 from importlib import import_module
 
 from macrosweep.flows.options import Options
-from macrosweep.flows.prefect_server import LocalServer, configured_url
+from macrosweep.flows.orchestration.prefect_server import LocalServer, configured_url
 from macrosweep.flows.reporter import Reporter
 from macrosweep.flows.summary import closing_lines
 from macrosweep.flows.sweep import Sweep
 from macrosweep.storage.folder import Folder
 from macrosweep.storage.store import Store
-from macrosweep.sweeps.spec import Spec
+from macrosweep.sweeps.spec.spec import Spec
 
-_FLOW_MODULE = "macrosweep.flows.flow"
+_FLOW_MODULE = "macrosweep.flows.orchestration.flow"
 
 
 def launch(

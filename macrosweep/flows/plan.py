@@ -15,10 +15,16 @@ from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Tiling
 from macrosweep.sweeps.blocks import choose_tiling
 from macrosweep.sweeps.evaluate import spec_layout
-from macrosweep.sweeps.fingerprint import basis_changes, basis_of, digest, library_versions, space_digest
-from macrosweep.sweeps.reuse import Reuse
-from macrosweep.sweeps.spec import Spec
-from macrosweep.sweeps.spec_tables import ClusterSettings
+from macrosweep.sweeps.history.fingerprint import (
+    basis_changes,
+    basis_of,
+    digest,
+    library_versions,
+    space_digest,
+)
+from macrosweep.sweeps.history.reuse import Reuse
+from macrosweep.sweeps.spec.spec import Spec
+from macrosweep.sweeps.spec.tables import ClusterSettings
 
 # Workers may join a running scheduler at any time, so its blocks are cut for a fair-sized cluster.
 _ASSUMED_REMOTE_WORKERS = 32

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from macrosweep.flows.prefect_server import talking_to, turn_telemetry_off
+from macrosweep.flows.orchestration.prefect_server import talking_to, turn_telemetry_off
 
 turn_telemetry_off()
 
@@ -22,16 +22,17 @@ from prefect.schedules import Schedule
 from prefect.types.entrypoint import EntrypointType
 
 from macrosweep.errors import InputError, MacrosweepError, suggest
-from macrosweep.flows.flow import explaining_server, run_stages
 from macrosweep.flows.options import Options
+from macrosweep.flows.orchestration.flow import explaining_server, run_stages
 from macrosweep.flows.reporter import Reporter
 from macrosweep.flows.summary import shortfall
 from macrosweep.flows.sweep import Sweep, results_folder
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 
 SCHEDULED_FLOW_NAME = "macrosweep-scheduled"
 
 
+# Stored deployments name this module and this function, so neither may move.
 @flow(name=SCHEDULED_FLOW_NAME, persist_result=False)
 def scheduled_sweep(spec: str, out: str, workers: int | None = None, scheduler: str | None = None) -> str:
     """Run the sweep that the file `spec` describes now."""

@@ -10,21 +10,21 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
+from macrosweep.flows.cluster.solver_pool import Assignment
+from macrosweep.flows.cluster.worker import Block, Job, desk_for, end_job
 from macrosweep.flows.options import Options
 from macrosweep.flows.plan import Plan, batch_queue_of, expected_workers, make_plan, runs_locally
 from macrosweep.flows.reporter import Reporter, counted
-from macrosweep.flows.solver_pool import Assignment
-from macrosweep.flows.worker import Block, Job, desk_for, end_job
 from macrosweep.storage import runs
 from macrosweep.storage.dataset import Arrays
 from macrosweep.storage.folder import Folder
 from macrosweep.storage.lock import WriterLock
 from macrosweep.storage.store import Store
 from macrosweep.storage.tally import Tally
-from macrosweep.sweeps.spec import Spec
+from macrosweep.sweeps.spec.spec import Spec
 
 if TYPE_CHECKING:
-    from macrosweep.flows.dispatch import Dispatcher
+    from macrosweep.flows.cluster.dispatch import Dispatcher
 
 _POLL_SECONDS = 0.1
 
@@ -37,36 +37,39 @@ def results_folder(
     folder.check_writable()
     runs.refuse_store(folder)
     if (queue := batch_queue_of(spec, options)) and not dry_run:
-        from macrosweep.flows.batch_queue import check_batch_queue
+        from macrosweep.flows.cluster.batch_queue import check_batch_queue
 
         check_batch_queue(queue)
     return folder
 
 
 class Sweep:
-    """Holds the folder's lock while it is open. Each stage does only what is still to do."""
+    """Holds the folder's lock and its `plan` while it is open. Each stage does only what is still to do."""
 
     def __init__(self, spec: Spec, folder: Folder, options: Options, reporter: Reporter) -> None:
         self.spec, self.folder, self.options, self.reporter = spec, folder, options, reporter
         self._began = time.monotonic()
         self._lock = WriterLock(folder)
-        self._resources = ExitStack()
+        self._store: Store | None = None
+        self._blocks: Iterator[Block] = iter(())
         self._cluster = ExitStack()
         self._dispatcher: Dispatcher | None = None
         self._tally = Tally()
         self._points = {"solved": 0, "reused": 0, "resumed": 0}
 
     def __enter__(self) -> Self:
-        self._resources.enter_context(self._lock)
-        self._resources.callback(end_job, self._lock.token)
-        self._resources.enter_context(self._cluster)
+        with ExitStack() as resources:
+            resources.enter_context(self._lock)
+            resources.callback(end_job, self._lock.token)
+            resources.enter_context(self._cluster)
+            self.plan = self._make_plan()
+            self._resources = resources.pop_all()
         return self
 
     def __exit__(self, *_error: object) -> None:
         self._resources.close()
 
-    @cached_property
-    def plan(self) -> Plan:
+    def _make_plan(self) -> Plan:
         plan = make_plan(self.spec, self.folder, self.options)
         if plan.previous is not None:
             # A run may have been killed between its sealing and this.
@@ -88,19 +91,29 @@ class Sweep:
             return 0
         return min(expected_workers(self.spec, self.options), len(self.plan.tiling))
 
-    @cached_property
+    @property
     def store(self) -> Store:
+        """The run, once `start` has found or created it."""
+        assert self._store is not None
+        return self._store
+
+    def start(self) -> None:
+        """Create the run or take up an unfinished one, and start the solvers that it will need."""
+        if self._store is not None:
+            return
+        self._store = self.plan.existing or self._create_run()
+        if not self.plan.is_done:
+            self._blocks = self._remaining_blocks()
+
+    def _create_run(self) -> Store:
         plan, space = self.plan, self.spec.space
-        if plan.existing is not None:
-            return plan.existing
         if not plan.reuse.lenders:
             desk_for(self._job).solvers.warm_up(self._local_workers)
         with self.folder.explaining("write to"):
             runs.remove_debris(self.folder)
             return Store.create(self._job.run, space.dims, space.coords, plan.layout, plan.tiling, plan.attrs)
 
-    @cached_property
-    def _blocks(self) -> Iterator[Block]:
+    def _remaining_blocks(self) -> Iterator[Block]:
         """The blocks still to do, made only as they are wanted."""
         plan, store, size = self.plan, self.store, self.spec.space.size
         written: set[int] = set()
@@ -130,8 +143,7 @@ class Sweep:
 
     def solve(self, until: Callable[[], bool] = lambda: False) -> None:
         """Store every block, or pause once `until()`, leaving the cluster at work for the next call."""
-        if self.plan.is_done:
-            return
+        self.start()
         while not until():
             dispatcher = self._dispatcher
             block = next(self._blocks, None) if dispatcher is None or dispatcher.has_room else None
@@ -150,8 +162,8 @@ class Sweep:
         if self._dispatcher is None:
             desk_for(self._job).solvers.warm_up(self._local_workers)
 
-            from macrosweep.flows.cluster import connect
-            from macrosweep.flows.dispatch import Dispatcher
+            from macrosweep.flows.cluster.connection import connect
+            from macrosweep.flows.cluster.dispatch import Dispatcher
 
             spec, options = self.spec, self.options
             link = self._cluster.enter_context(connect(spec, options, self._local_workers, self._job))
@@ -173,7 +185,7 @@ class Sweep:
             return store
         checks = {}
         if self.spec.checks:
-            from macrosweep.sweeps.claims import evaluate_checks
+            from macrosweep.sweeps.analysis.claims import evaluate_checks
 
             checks = evaluate_checks(store.dataset(), self.spec.checks)
         work = self._points | {"seconds": round(time.monotonic() - self._began, 3)}

@@ -14,10 +14,10 @@ from macrosweep.errors import InputError
 from macrosweep.plots.marks import held_title, series_of
 from macrosweep.plots.style import MUTED, axis_label, new_figure, ordered_colors, styled
 from macrosweep.schema import Status
-from macrosweep.sweeps.axes import Axes, json_attribute
-from macrosweep.sweeps.references import labels_of, parse_reference
-from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.selection import around_baseline
+from macrosweep.sweeps.analysis.axes import Axes, json_attribute
+from macrosweep.sweeps.analysis.references import labels_of, parse_reference
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.selection import around_baseline
 
 DEFAULT_PANELS = 6
 PANELS_IN_A_ROW = 3

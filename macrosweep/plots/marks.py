@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from macrosweep.plots.style import COLORS, MUTED, axis_label, literal, new_figure, ordered_colors, unit_name
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.axes import Axes, Axis, format_point, format_value
-from macrosweep.sweeps.results import Results
+from macrosweep.sweeps.analysis.axes import Axes, Axis, format_point, format_value
+from macrosweep.sweeps.analysis.results import Results
 
 MAX_LINES = 8
 MAX_TICKS = 24

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,8 @@ from macrosweep.errors import InputError
 from macrosweep.plots.style import COLORS, INK, MUTED, axis_label, new_figure, styled
 
 if TYPE_CHECKING:
-    from macrosweep.solution import Solution
+    from macrosweep.api.solutions.base import Solution
+    from macrosweep.solvers.markov.model import MarkovModel
 
 SIZE = (7.4, 5.4)
 LOW_COLOR, HIGH_COLOR = COLORS[1], COLORS[0]
@@ -150,7 +151,9 @@ def _arrow(panel: Axes, start: tuple[float, float], tip: tuple[float, float], co
 
 def _finish(figure: Figure, solution: Solution, title: str, y: str) -> Figure:
     figure.axes[0].set(
-        title=title, xlabel=axis_label(*solution.model.state), ylabel=axis_label(*solution.model.variables[y])
+        title=title,
+        xlabel=axis_label(*cast("MarkovModel", solution.model).state),
+        ylabel=axis_label(*solution.model.variables[y]),
     )
     figure.legend(loc="outside lower center", ncols=3)
     return figure

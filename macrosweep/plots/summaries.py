@@ -10,8 +10,8 @@ from macrosweep.errors import MacrosweepError
 from macrosweep.plots.marks import STATUS_MARKS, legend_above, panel_or_new
 from macrosweep.plots.style import COLORS, INK, axis_label, literal, styled
 from macrosweep.schema import Status
-from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.sensitivity import VarianceShares
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.sensitivity import VarianceShares
 
 SMALLEST_ERROR = 1e-16
 

@@ -27,9 +27,9 @@ from macrosweep.plots.marks import (
 from macrosweep.plots.style import INK, axis_label, styled
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.axes import Axes
-from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.selection import around_baseline, select
+from macrosweep.sweeps.analysis.axes import Axes
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.selection import around_baseline, select
 
 MAX_CELLS_WITH_COUNTS = 20
 SOLVED_COLOR = "#cfe3ef"

@@ -6,9 +6,9 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from macrosweep.api.solution import solve
 from macrosweep.plots.style import LINE_STYLES, new_figure
 from macrosweep.replication.brt import COLUMNS
-from macrosweep.solution import solve
 
 SHOCK_SIZE = -2.0
 STARTING_UNEMPLOYMENT = 0.075

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
+from macrosweep.api.solution import solve
+from macrosweep.api.solutions.base import Solution
 from macrosweep.plots.saddles import beveridge_diagram, household_diagram, phase_diagram
-from macrosweep.solution import Solution, solve
 
 # Lee's appendix names two income states and gives no numbers: these are chosen to set the saddles well apart.
 EMPLOYMENT_CHAIN = {"shock_values": [0.1, 1.0], "shock_transition": [[0.7, 0.3], [0.1, 0.9]]}

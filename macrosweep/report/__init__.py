@@ -22,13 +22,18 @@ from macrosweep.plots.style import PANEL_SIZE, new_figure, styled
 from macrosweep.plots.summaries import plot_accuracy, plot_shares
 from macrosweep.plots.surfaces import default_axes, plot_heatmap, plot_lines, plot_status
 from macrosweep.report import facts
-from macrosweep.sweeps.axes import Axes, format_point, json_attribute
-from macrosweep.sweeps.claims import check_claim, claim_details
-from macrosweep.sweeps.expressions import parse_claim, parse_quantity
-from macrosweep.sweeps.references import labels_of
-from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.sensitivity import NEARLY_CONSTANT, VarianceShares, is_constant, variance_shares
-from macrosweep.sweeps.sensitivity_local import local_elasticities
+from macrosweep.sweeps.analysis.axes import Axes, format_point, json_attribute
+from macrosweep.sweeps.analysis.claims import check_claim, claim_details
+from macrosweep.sweeps.analysis.expressions import parse_claim, parse_quantity
+from macrosweep.sweeps.analysis.references import labels_of
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.sensitivity import (
+    NEARLY_CONSTANT,
+    VarianceShares,
+    is_constant,
+    variance_shares,
+)
+from macrosweep.sweeps.analysis.sensitivity_local import local_elasticities
 
 DEFAULT_STATISTICS = 4
 # With fewer values than this on an axis, lines are easier to read than colours.

@@ -16,10 +16,10 @@ from macrosweep.export.tables import CELLS_PER_SLAB, read_reasons
 from macrosweep.plots.style import unit_name
 from macrosweep.schema import Status
 from macrosweep.solvers.settings import SimulationSettings
-from macrosweep.sweeps.axes import Axis, format_list, format_point, format_value, json_attribute
-from macrosweep.sweeps.references import labels_of, parse_reference
-from macrosweep.sweeps.results import Results
-from macrosweep.sweeps.selection import slabs
+from macrosweep.sweeps.analysis.axes import Axis, format_list, format_point, format_value, json_attribute
+from macrosweep.sweeps.analysis.references import labels_of, parse_reference
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.selection import slabs
 
 MAX_REASONS_PER_STATUS = 5
 POINTS_PER_SLAB = 200_000

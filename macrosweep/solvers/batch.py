@@ -2,38 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from macrosweep.schema import ArraySpec, Coordinate, Layout, Standard, Status
-from macrosweep.solvers import multiplicity, support
-from macrosweep.solvers.economy import Economy
-from macrosweep.solvers.inputs import Group, groups, most_shock_states, point_count
-from macrosweep.solvers.methods import method_named
-from macrosweep.solvers.methods.outcome import OWN_ARRAYS, WAYS, Outcome
-from macrosweep.solvers.model import BaseModel, Model, Rejection
+from macrosweep.solvers.base_model import BaseModel
+from macrosweep.solvers.family import Outcome, Request, Solved
+from macrosweep.solvers.inputs import Group, groups, out_of_bounds, point_count
 from macrosweep.solvers.parameters import Array, Parameter, Values
+from macrosweep.solvers.registry import family_of
 from macrosweep.solvers.settings import Settings
-from macrosweep.solvers.shocks import explicit_chain_problem
-from macrosweep.solvers.statistics import statistic_named
-
-# Calibrations times shock states in one batch: enough to hide NumPy's overhead, few enough to stay in cache.
-BATCH_ROWS = 3000
 
 
 def result_layout(
     model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]], settings: Settings
 ) -> Layout:
+    """The arrays that every point of a sweep fills."""
+    family = family_of(model)
     layout = Layout(
         {
             "status": ArraySpec(
                 "how the point ended", dtype="int8", flags=tuple(each.label for each in Status)
             ),
             "reason": ArraySpec("why the point is not ok", dtype="str"),
-            "solved_by": ArraySpec("the way that solved the point", dtype="int8", flags=WAYS),
+            "solved_by": ArraySpec(
+                "the algorithm that solved the point", dtype="int8", flags=family.algorithms
+            ),
             "judged_by": ArraySpec(
                 "which Euler error made the point ok",
                 dtype="int8",
@@ -41,14 +38,6 @@ def result_layout(
             ),
             "euler_error": ArraySpec("largest Euler error off the nodes, over the ergodic set", units="1"),
             "mean_euler_error": ArraySpec("mean Euler error off the nodes", units="1"),
-            "multiplicity_share": ArraySpec(
-                "share of time that the period has several equilibria", units="1"
-            ),
-            "grid_sensitivity": ArraySpec(
-                "change in the state's mean or s.d. on another grid, where there are several equilibria",
-                units="1",
-            ),
-            "nodes": ArraySpec("nodes in the state that the solution used", units="1"),
             "parameters": ArraySpec("parameters as used, implied ones included", ("parameter",)),
             "steady_state": ArraySpec("steady state without shocks", ("variable",)),
         },
@@ -63,23 +52,7 @@ def result_layout(
             ),
         },
     )
-    shock_states = most_shock_states(model, fixed, varying)
-    if isinstance(model, Model):
-        for name in settings.output.include:
-            layout |= statistic_named(name).layout(model, settings)
-        for method in OWN_ARRAYS:
-            if method in varying.get("method", [settings.solver.method]):
-                layout |= OWN_ARRAYS[method]
-    else:
-        from macrosweep.solvers import households
-
-        layout |= households.layout(model, settings, shock_states)
-    if any("shock" in array.dims for array in layout.arrays.values()):
-        shock = Coordinate("state of the chain, lowest first", tuple(range(shock_states)))
-        layout |= Layout(
-            {"shock_level": ArraySpec("level of the shock z", ("shock",), "1")}, {"shock": shock}
-        )
-    return layout
+    return layout | family.layout(model, Request(fixed, varying, settings))
 
 
 def _recorded(model: BaseModel) -> list[Parameter]:
@@ -93,132 +66,73 @@ def solve_points(
     columns: Mapping[str, Sequence[Any]],
     settings: Settings,
     layout: Layout,
-    on_solved: Callable[[Array, Any], None] | None = None,
+    on_solved: Callable[[Array, Solved], None] | None = None,
 ) -> dict[str, Array]:
     """Solve one point for each row of `columns`, or the single point `fixed` if there are no columns.
 
-    `on_solved` receives the rows of the points that are ok, and the rule that holds them.
+    `on_solved` receives the rows of the points that are ok, and the solved batch that holds them.
     """
-    results = _Results(model, settings, layout.blank(point_count(columns)), on_solved)
+    results = _Results(model, layout.blank(point_count(columns)), on_solved)
     # Failed trial steps and undefined statistics are NaN by design.
     with np.errstate(all="ignore"):
         for group in groups(model, fixed, columns, settings.solver.method):
-            for batch in _batches(results.valid_part(group)):
-                results.solve(batch)
+            results.solve(group, settings.changed("solver", method=group.method))
     return results.arrays
-
-
-def _batches(group: Group) -> Iterator[Group]:
-    size = max(1, BATCH_ROWS // _shock_states(group.p))
-    for first in range(0, len(group.rows), size):
-        part = slice(first, first + size)
-        yield Group(group.rows[part], group.method, group.p.take(part))
-
-
-def _shock_states(p: Values) -> int:
-    return p.shock_states if p.shock_values is None else len(p.shock_values)
 
 
 @dataclass(frozen=True)
 class _Results:
     model: BaseModel
-    settings: Settings
     arrays: dict[str, Array]
-    on_solved: Callable[[Array, Any], None] | None
+    on_solved: Callable[[Array, Solved], None] | None
 
-    def valid_part(self, group: Group) -> Group:
-        rows, p = group.rows, group.p
-        self._record_parameters(rows, p)
-        problem = support.method_problem(self.model, group.method, p, self.settings)
-        if p.shock_values is not None:
-            problem = problem or explicit_chain_problem(p.shock_values, p.shock_transition)
-        valid = self._reject(rows, [Rejection(np.array(bool(problem)), problem or "", Status.INVALID)])
-        for parameter in self.model.parameters:
-            values = getattr(p, parameter.name)
-            if isinstance(values, np.ndarray):
-                for row in np.flatnonzero(valid & ~parameter.contains(values.ravel())):
-                    self._mark(
-                        rows[row], Status.INVALID, f"{parameter.name} {parameter.problem(values[row].item())}"
-                    )
-                    valid[row] = False
-        return Group(rows[valid], group.method, p.take(valid))
-
-    def solve(self, batch: Group) -> None:
-        if not isinstance(self.model, Model):
-            self._solve_households(batch)
+    def solve(self, group: Group, settings: Settings) -> None:
+        family = family_of(self.model)
+        self._record_parameters(group.rows, group.p)
+        if problem := family.method_problem(self.model, group.p, settings):
+            self._mark(group.rows, Status.INVALID, problem)
             return
-        economy = Economy.calibrated(self.model, batch.p)
-        feasible = self._reject(batch.rows, economy.rejections())
-        rows, economy = batch.rows[feasible], economy.take(feasible)
+        invalid = out_of_bounds(self.model, group.p)
+        for row, reason in invalid.items():
+            self._mark(group.rows[row], Status.INVALID, reason)
+        rows, _, p = group.take(np.delete(np.arange(len(group.rows)), list(invalid)))
         if len(rows):
-            self._record_parameters(rows, economy.p)
-            for outcome in method_named(batch.method)(economy, self.settings.solver, None):
-                self._record(outcome.within(rows), batch.method)
+            for outcome in family.solve(self.model, p, len(rows), settings):
+                self._record(outcome.within(rows), settings)
 
-    def _solve_households(self, batch: Group) -> None:
-        from macrosweep.solvers import households
-
-        for position in range(len(batch.rows)):
-            rows = batch.rows[position : position + 1]
-            solved = households.solve(self.model, batch.p.take(slice(position, position + 1)), self.settings)
-            self._mark(rows, solved.status, solved.reason)
-            self._store(rows, {name: np.asarray(values)[None] for name, values in solved.arrays.items()})
-            if solved.status == Status.OK:
-                self._store(rows, {"shock_level": solved.levels[None]})
-                self.arrays["solved_by"][rows] = WAYS.index("endogenous_grid")
-                self.arrays["judged_by"][rows] = Standard.LARGEST_ERROR
-                if self.on_solved:
-                    self.on_solved(rows, solved)
-
-    def _record(self, outcome: Outcome, method: str) -> None:
-        rows, rule = outcome.rows, outcome.rule
+    def _record(self, outcome: Outcome[Solved], settings: Settings) -> None:
+        family, rows, solved = family_of(self.model), outcome.rows, outcome.solution
         self._mark(rows, outcome.status, outcome.reason)
-        self.arrays["solved_by"][rows] = WAYS.index(outcome.solved_by)
+        self.arrays["solved_by"][rows] = family.algorithms.index(outcome.solved_by)
         self.arrays["euler_error"][rows] = outcome.euler_error
         self.arrays["mean_euler_error"][rows] = outcome.mean_euler_error
         self._store(rows, outcome.arrays)
-        if rule is None:
+        if outcome.parameters is not None:
+            self._record_parameters(rows, outcome.parameters)
+        if solved is None:
             return
-        economy = rule.economy
         self.arrays["judged_by"][rows] = outcome.standard
-        self.arrays["nodes"][rows] = rule.basis.nodes.shape[-1]
-        if "multiplicity_share" not in outcome.arrays:
-            self.arrays["multiplicity_share"][rows] = multiplicity.share_of_time(rule)
-        steady = economy.variables(economy.reported(economy.steady, economy.terms(economy.steady)))
-        self._store(rows, {"steady_state": steady[:, :, 0, 0].T, "shock_level": economy.chain.levels})
-        settings = self.settings.model_copy(
-            update={"solver": self.settings.solver.model_copy(update={"method": method})}
-        )
+        self.arrays["steady_state"][rows] = solved.steady_state()
+        statistics = family.statistics(self.model)
         for name in settings.output.include:
-            self._store(rows, statistic_named(name).compute(rule, settings))
+            self._store(rows, statistics[name].compute(solved, settings))
         if self.on_solved:
-            self.on_solved(rows, rule)
+            self.on_solved(rows, solved)
 
     def _store(self, rows: Array, arrays: Mapping[str, Array]) -> None:
-        """A chain with fewer states than the sweep's longest leaves the rest blank."""
+        """Values that are shorter than the sweep's longest leave the rest blank."""
         for name, values in arrays.items():
             if name in self.arrays:
                 filled: tuple[Any, ...] = (rows, *(slice(size) for size in values.shape[1:]))
                 self.arrays[name][filled] = values
 
     def _record_parameters(self, rows: Array, p: Values) -> None:
-        used = vars(p)
-        if p.shock_values is not None:
-            used = used | {"shock_states": _shock_states(p), "shock_persistence": None, "shock_sd": None}
+        used = self.model.as_recorded(p)
         for column, parameter in enumerate(_recorded(self.model)):
             value = used[parameter.name]
             self.arrays["parameters"][rows, column] = (
                 np.nan if value is None or isinstance(value, str) else np.ravel(value)
             )
-
-    def _reject(self, rows: Array, rejections: Iterable[Rejection]) -> Array:
-        """Mark the rejected rows, each with its first reason, and return which rows remain."""
-        remaining = np.ones(len(rows), dtype=bool)
-        for where, reason, status in rejections:
-            rejected = remaining & np.ravel(where)
-            self._mark(rows[rejected], status, reason)
-            remaining &= ~rejected
-        return remaining
 
     def _mark(self, rows: Array, status: Status, reason: str) -> None:
         self.arrays["status"][rows], self.arrays["reason"][rows] = status, reason

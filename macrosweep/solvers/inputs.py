@@ -7,15 +7,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
-from macrosweep.errors import InputError, suggest
-from macrosweep.solvers import support
-from macrosweep.solvers.model import BaseModel
+from macrosweep.errors import InputError, shown, suggest
+from macrosweep.solvers.base_model import BaseModel
+from macrosweep.solvers.family import Request
 from macrosweep.solvers.parameters import Array, Parameter, Values
-from macrosweep.solvers.settings import METHOD_NAMES, Settings
-from macrosweep.solvers.shocks import explicit_chain_problem, shock_conflict
+from macrosweep.solvers.registry import family_of
+from macrosweep.solvers.settings import Settings
 
-METHOD = Parameter("method", "solution method", kind="choice", choices=METHOD_NAMES)
 SIGMA_HINT = (
     "The papers use σ for three things: ces_sigma (substitution in matching), "
     "risk_aversion (curvature of utility) and shock_sd (size of shocks)."
@@ -29,8 +29,6 @@ GREEK = {
     "kappa": "vacancy_cost",
     "rho": "shock_persistence",
 }
-# Checking a solution evaluates the model at every node under every pair of shocks.
-MAX_NODE_PAIRS = 3_000_000
 # Stands for a parameter that takes several values.
 VARIES = object()
 
@@ -55,7 +53,7 @@ def check_inputs(
         if problem := declared[name].problem(value):
             raise InputError(f"{place(name)}: {problem}")
     for name, values in varying.items():
-        parameter = declared.get(name, METHOD)
+        parameter = declared.get(name) or declarations(model)[name]
         for value in _worth_checking(values, parameter):
             # Whole numbers set the sizes of arrays, so their bounds hold on an axis too.
             if problem := (parameter.problem if parameter.kind == "integer" else parameter.type_problem)(
@@ -70,15 +68,12 @@ def check_inputs(
             raise InputError(
                 f"{place(pair[0])} and {place(pair[1])} are a pair: give one, and the other is implied"
             )
-    if conflict := shock_conflict(given) or model.conflict(given):
+    if conflict := model.conflict(given):
         raise InputError(conflict)
-    chain = fixed.get("shock_values"), fixed.get("shock_transition")
-    if chain[0] is not None and chain[1] is not None and (problem := explicit_chain_problem(*chain)):
-        raise InputError(f"{place('shock_values')}, {place('shock_transition')}: {problem}")
-    nodes, shock_states = settings.solver.nodes or 0, most_shock_states(model, fixed, varying)
-    if nodes * shock_states**2 > MAX_NODE_PAIRS:
-        raise InputError(f"solver.nodes x shock_states² is over the limit of {MAX_NODE_PAIRS:,}")
-    _check_support(model, fixed, varying, settings)
+    request = Request(fixed, varying, settings)
+    _check_settings(model, settings)
+    family_of(model).check_request(model, request, place)
+    _check_methods(model, request)
 
 
 def _hint(name: str, declared: Mapping[str, Parameter]) -> str:
@@ -96,28 +91,41 @@ def _worth_checking(values: Sequence[Any], parameter: Parameter) -> Sequence[Any
     return values.tolist() if isinstance(values, np.ndarray) else values
 
 
-def _check_support(
-    model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]], settings: Settings
-) -> None:
-    """A method must serve at least one combination of words on the axes; the others become invalid."""
+def _check_settings(model: BaseModel, settings: Settings) -> None:
+    family = family_of(model)
+    for key, words, known in (
+        ("solver.method", [settings.solver.method], family.methods),
+        ("output.include", settings.output.include, list(family.statistics(model))),
+    ):
+        for word in words:
+            if word not in known:
+                raise InputError(f"{key} cannot be {shown(word)}. {suggest(word, known)}")
     try:
         settings.simulation.at_frequency(model.periods_per_year)
-    except ValueError as error:
-        raise InputError(f"simulation: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None  # type: ignore[attr-defined]
+    except ValidationError as error:
+        raise InputError(f"simulation: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+
+
+def _check_methods(model: BaseModel, request: Request) -> None:
+    """A method must serve at least one combination of words on the axes; the others become invalid."""
+    fixed, varying, settings = request
     words = [each.name for each in model.parameters if each.kind == "choice" and each.name in varying]
     numbers = {name: VARIES for name in varying if name not in words}
-    combinations = list(itertools.product(*(dict.fromkeys(varying[name]) for name in words)))
-    methods = list(dict.fromkeys(varying.get("method", [settings.solver.method])))
-    for method in methods:
-        options = (
-            with_model_defaults(model, {**fixed, **numbers, **dict(zip(words, each, strict=True))})
-            for each in combinations
-        )
-        reasons = [support.method_problem(model, str(method), Values(**each), settings) for each in options]
+    options = [
+        Values(**with_model_defaults(model, {**fixed, **numbers, **dict(zip(words, each, strict=True))}))
+        for each in itertools.product(*(dict.fromkeys(varying[name]) for name in words))
+    ]
+    for method in request.methods:
+        chosen = settings.changed("solver", method=method)
+        reasons = [family_of(model).method_problem(model, each, chosen) for each in options]
         if all(reasons):
-            raise InputError(f"method {str(method)!r}: {reasons[0]}")
-    if problem := support.settings_problem(model, methods, settings):
-        raise InputError(problem)
+            raise InputError(f"method {method!r}: {reasons[0]}")
+
+
+def declarations(model: BaseModel) -> dict[str, Parameter]:
+    """Everything that may vary over a sweep."""
+    method = Parameter("method", "solution method", kind="choice", choices=family_of(model).methods)
+    return {parameter.name: parameter for parameter in (*model.parameters, method)}
 
 
 def with_model_defaults(model: BaseModel, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -129,14 +137,6 @@ def with_model_defaults(model: BaseModel, given: Mapping[str, Any]) -> dict[str,
     return values | dict(given)
 
 
-def most_shock_states(
-    model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]]
-) -> int:
-    values = {name: [value] for name, value in with_model_defaults(model, fixed).items()} | dict(varying)
-    explicit = [len(levels) for levels in values["shock_values"] if levels is not None]
-    return int(max(explicit or values["shock_states"]))
-
-
 class Group(NamedTuple):
     """Points that share a method and every parameter that is not a number."""
 
@@ -144,11 +144,14 @@ class Group(NamedTuple):
     method: str
     p: Values
 
+    def take(self, kept: Array) -> Group:
+        return Group(self.rows[kept], self.method, self.p.take(kept))
+
 
 def groups(
     model: BaseModel, fixed: Mapping[str, Any], columns: Mapping[str, Sequence[Any]], method: str
 ) -> Iterator[Group]:
-    declared = {parameter.name: parameter for parameter in (*model.parameters, METHOD)}
+    declared = declarations(model)
     shared: dict[str, list[Any]] = {}
     numbers: dict[str, Array] = {}
     for name, column in columns.items():
@@ -177,6 +180,17 @@ def groups(
             chosen,
             Values(**{name: _batched(declared[name], value, len(rows)) for name, value in values.items()}),
         )
+
+
+def out_of_bounds(model: BaseModel, p: Values) -> dict[int, str]:
+    """The rows of a batch with a number outside its bounds, each with its first reason."""
+    reasons: dict[int, str] = {}
+    for parameter in model.parameters:
+        values = getattr(p, parameter.name)
+        if isinstance(values, np.ndarray):
+            for row in np.flatnonzero(~parameter.contains(values.ravel())).tolist():
+                reasons.setdefault(row, f"{parameter.name} {parameter.problem(values[row].item())}")
+    return reasons
 
 
 def point_count(columns: Mapping[str, Sequence[Any]]) -> int:

@@ -1,12 +1,8 @@
 """The `[solver]`, `[simulation]` and `[output]` tables of a spec."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, model_validator
-
-MethodName = Literal["newton", "policy_iteration", "repeated_transition", "value_iteration", "linear"]
-METHOD_NAMES: tuple[str, ...] = get_args(MethodName)
-StatisticName = Literal["ergodic", "cycle", "policy", "saddles", "irf", "welfare", "shape"]
 
 MAX_SIMULATED_PERIODS = 20_000_000
 MIN_OBSERVATIONS = 4
@@ -21,9 +17,9 @@ class Table(BaseModel):
 
 
 class SolverSettings(Table):
-    """None leaves a choice to the method."""
+    """None leaves a choice to the method. The model's family says which methods there are."""
 
-    method: MethodName = "newton"
+    method: str = "newton"
     tolerance: Positive | None = None
     kink_tolerance: Positive = 1e-5
     grid_tolerance: Positive = 2.5e-3
@@ -66,7 +62,7 @@ class SimulationSettings(Table):
 
 
 class OutputSettings(Table):
-    include: tuple[StatisticName, ...] = ("ergodic", "cycle")
+    include: tuple[str, ...] = ("ergodic", "cycle")
     policy_points: Annotated[StrictInt, Field(ge=2, le=1001)] = 21
     irf_size: StrictFloat = -2.0
     irf_state: StrictFloat | None = None
@@ -80,3 +76,7 @@ class Settings(Table):
     solver: SolverSettings = Field(default_factory=SolverSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     output: OutputSettings = Field(default_factory=OutputSettings)
+
+    def changed(self, table: str, **values: Any) -> Self:
+        """Return these settings with other values in one table. The values are not checked."""
+        return self.model_copy(update={table: getattr(self, table).model_copy(update=values)})

@@ -6,11 +6,11 @@ import math
 from typing import TYPE_CHECKING
 
 from macrosweep.schema import Layout
-from macrosweep.solvers.model import Model
+from macrosweep.solvers.registry import family_of
 from macrosweep.storage.tiling import Tiling
 
 if TYPE_CHECKING:
-    from macrosweep.sweeps.spec import Spec
+    from macrosweep.sweeps.spec.spec import Spec
 
 # In smooth points solved by `newton`, which take a few milliseconds each.
 SMALLEST_BLOCK = 16
@@ -32,7 +32,7 @@ def point_bytes(layout: Layout) -> int:
 def relative_cost(spec: Spec) -> float:
     """A guess at a point's cost in smooth points. It only sizes blocks, so the magnitude is enough."""
     methods = set(spec.space.varying.get("method", [spec.settings.solver.method]))
-    cost = 1.0 if isinstance(spec.model, Model) and methods <= {"newton", "linear"} else 50.0
+    cost = max(family_of(spec.model).relative_cost(spec.model, method) for method in methods)
     if "cycle" in spec.settings.output.include:
         simulation = spec.settings.simulation
         cost = max(cost, simulation.samples * (simulation.periods or 0) / _DEFAULT_SIMULATED_PERIODS)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import macrosweep
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 from tests.pipeline_tools import COMMAND, free_port
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -15,7 +15,7 @@ from macrosweep.flows.options import Options
 from macrosweep.flows.reporter import Reporter
 from macrosweep.flows.sweep import Sweep
 from macrosweep.storage.folder import Folder
-from macrosweep.sweeps.spec import load_spec
+from macrosweep.sweeps.load import load_spec
 from tests.pipeline_tools import (
     COMMAND,
     Probe,
@@ -170,6 +170,7 @@ def test_a_forced_run_resumes_without_borrowing_and_latest_is_repaired(probe):
     first = probe.run(probe.spec(2, 2)).encoding["source"]
     options = Options(workers=1, force=True)
     with Sweep(load_spec(probe.spec(2, 2)), Folder.at(probe.out), options, Reporter()) as sweep:
+        sweep.start()
         forced = sweep.store.folder.url
     assert macrosweep.open_sweep(probe.out).encoding["source"] == first
     ds = probe.run(probe.spec(2, 2))

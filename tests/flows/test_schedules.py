@@ -5,7 +5,7 @@ import pytest
 from prefect.client.orchestration import SyncPrefectClient
 
 import macrosweep
-from macrosweep.flows.prefect_server import talking_to
+from macrosweep.flows.orchestration.prefect_server import talking_to
 from macrosweep.flows.schedules import scheduled_sweep
 from tests.pipeline_tools import COMMAND, background, wait_for, work
 

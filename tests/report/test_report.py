@@ -10,7 +10,7 @@ from html.parser import HTMLParser
 import pytest
 
 from macrosweep.report import facts
-from macrosweep.sweeps.results import Results
+from macrosweep.sweeps.analysis.results import Results
 from tests.solved_sweeps import ODD_NAMES, solved_sweep
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -7,7 +7,7 @@ import typer
 from macrosweep.errors import InputError
 
 if TYPE_CHECKING:
-    from macrosweep.sweeps.results import Results
+    from macrosweep.sweeps.analysis.results import Results
 
 Directory = Annotated[str, typer.Argument(metavar="DIR", help="A results folder, or one run in it.")]
 Run = Annotated[
@@ -43,8 +43,8 @@ def single_values(items: list[str] | None, option: str) -> dict[str, str]:
 
 
 def open_results(directory: str, run: str | None, at: list[str] | None) -> "Results":
-    from macrosweep.api import open_sweep
-    from macrosweep.sweeps.results import Results
-    from macrosweep.sweeps.selection import select
+    from macrosweep.api.running import open_sweep
+    from macrosweep.sweeps.analysis.results import Results
+    from macrosweep.sweeps.analysis.selection import select
 
     return Results(select(open_sweep(directory, run), assignments(at, "--at")))

@@ -37,9 +37,9 @@ def check(
     import json
     from dataclasses import asdict
 
-    from macrosweep.cli.console import say
-    from macrosweep.sweeps.axes import json_attribute
-    from macrosweep.sweeps.claims import check_claim, claim_details
+    from macrosweep.api.console import say
+    from macrosweep.sweeps.analysis.axes import json_attribute
+    from macrosweep.sweeps.analysis.claims import check_claim, claim_details
 
     results, centre = open_results(directory, run, at), single_values(baseline, "--baseline")
     named = {claim: claim for claim in claims or ()} or json_attribute(results.ds, "spec").get("checks")

@@ -35,7 +35,7 @@ def export(
     run: Run = None,
 ) -> None:
     """Write results as CSV, Parquet, netCDF, Stata or LaTeX."""
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
     from macrosweep.export import export as write
 
     results = open_results(directory, run, at)

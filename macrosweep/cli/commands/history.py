@@ -15,7 +15,7 @@ def register(app: typer.Typer) -> None:
 
 def list_runs(folder: ResultsFolder) -> None:
     """List the runs in a results folder, oldest first."""
-    from macrosweep.cli.console import print_table
+    from macrosweep.api.console import print_table
     from macrosweep.storage import runs
     from macrosweep.storage.folder import Folder
     from macrosweep.storage.tally import summarise
@@ -44,9 +44,9 @@ def diff(
     With one folder, compare its latest run with the one before. Points are matched by their coordinates.
     It exits 1 if a shared point's status or results differ past the tolerance, or if no point is shared.
     """
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
     from macrosweep.storage import runs
-    from macrosweep.sweeps.diff import compare_runs
+    from macrosweep.sweeps.history.diff import compare_runs
 
     pair = runs.last_two(old) if new is None else (runs.find_run(old), runs.find_run(new))
     comparison = compare_runs(*pair, rtol=tolerance, atol=atol)
@@ -72,7 +72,7 @@ def prune(
     from contextlib import nullcontext
     from datetime import timedelta
 
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
     from macrosweep.errors import InputError
     from macrosweep.storage import runs
     from macrosweep.storage.folder import Folder

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from macrosweep.solvers.model import BaseModel
+    from macrosweep.solvers.base_model import BaseModel
     from macrosweep.solvers.parameters import Parameter
 
 _FREQUENCIES = {1: "annual", 4: "quarterly", 12: "monthly", 52: "weekly"}
@@ -23,9 +23,9 @@ def models(
     ] = None,
 ) -> None:
     """List the models, with each parameter's meaning, default and bounds."""
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
     from macrosweep.solvers.registry import MODEL_NAMES
-    from macrosweep.sweeps.user_model import load_model
+    from macrosweep.sweeps.model_files.loading import load_model
 
     for count, name in enumerate([model] if model else MODEL_NAMES):
         if count:
@@ -34,7 +34,7 @@ def models(
 
 
 def _describe(name: str, model: "BaseModel", with_variables: bool) -> None:
-    from macrosweep.cli.console import print_table, say
+    from macrosweep.api.console import print_table, say
 
     frequency = _FREQUENCIES.get(model.periods_per_year, f"{model.periods_per_year} periods a year")
     summary = (type(model).__doc__ or "").strip().partition("\n")[0]

@@ -33,8 +33,8 @@ def brt(
     ] = False,
 ) -> None:
     """Bernstein, Richter and Throckmorton (2023): Table 3 and three figures."""
-    from macrosweep.api import run
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
+    from macrosweep.api.running import run
     from macrosweep.errors import MacrosweepError
     from macrosweep.replication import brt, brt_figures
     from macrosweep.schema import Status
@@ -55,7 +55,7 @@ def brt(
 
 
 def _print_tables(ds: "xr.Dataset", refit: bool) -> None:
-    from macrosweep.cli.console import print_table, say
+    from macrosweep.api.console import print_table, say
     from macrosweep.replication import brt
 
     def table(title: str, rows: Iterable[list], decimals: int) -> None:
@@ -83,7 +83,7 @@ def _print_tables(ds: "xr.Dataset", refit: bool) -> None:
 
 def lee(out: Out = None) -> None:
     """Lee, Dancing on the Saddles: conditional saddles in the RBC, Aiyagari and DMP models."""
-    from macrosweep.cli.console import print_table, say
+    from macrosweep.api.console import print_table, say
     from macrosweep.replication import lee
 
     folder, solved = _local(out, "lee"), lee.solutions()
@@ -114,7 +114,7 @@ def _local(out: Path | None, name: str) -> Path:
 
 
 def _save(figures: "Iterable[tuple[str, Figure]]", folder: Path) -> None:
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
     from macrosweep.export.files import replacing
     from macrosweep.plots.style import styled
 

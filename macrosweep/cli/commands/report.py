@@ -25,7 +25,7 @@ def report(
     """Write one self-contained HTML page about a run."""
     from pathlib import Path
 
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
     from macrosweep.report import write_report
 
     results = open_results(directory, run, None)

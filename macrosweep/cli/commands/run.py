@@ -45,14 +45,14 @@ def run(
     The same command resumes an interrupted run, and solves only what earlier runs in DIR have not.
     It exits 0 if every point has a final status and at least one is ok, 2 for bad input, and 1 otherwise.
     """
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
+    from macrosweep.api.progress import TerminalReporter
     from macrosweep.errors import MacrosweepError
     from macrosweep.flows.launch import launch
     from macrosweep.flows.options import Options
     from macrosweep.flows.summary import shortfall
     from macrosweep.flows.sweep import results_folder
-    from macrosweep.progress import TerminalReporter
-    from macrosweep.sweeps.spec import load_spec
+    from macrosweep.sweeps.load import load_spec
 
     options = Options(workers, scheduler, force, retry_failed, block_size, wait, point_timeout)
     loaded = load_spec(spec)

@@ -41,12 +41,12 @@ def schedule(
     """
     import os
 
+    from macrosweep.api.progress import TerminalReporter
     from macrosweep.errors import InputError
     from macrosweep.flows.options import Options
+    from macrosweep.flows.orchestration.timetable import timetable
     from macrosweep.flows.sweep import results_folder
-    from macrosweep.flows.timetable import timetable
-    from macrosweep.progress import TerminalReporter
-    from macrosweep.sweeps.spec import load_spec
+    from macrosweep.sweeps.load import load_spec
 
     loaded = load_spec(spec)
     folder = results_folder(loaded, out, Options(workers, scheduler))
@@ -71,7 +71,7 @@ def schedule(
 
 def schedules() -> None:
     """List the scheduled sweeps."""
-    from macrosweep.cli.console import print_table, say
+    from macrosweep.api.console import print_table, say
 
     with _server(temporary=True) as url:
         from macrosweep.flows.schedules import Listed, list_schedules
@@ -87,7 +87,7 @@ def unschedule(
     name: Annotated[str, typer.Argument(metavar="NAME", help="As `macrosweep schedules` lists it.")],
 ) -> None:
     """Remove a schedule. Its results stay."""
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
 
     with _server(temporary=True) as url:
         from macrosweep.flows.schedules import remove_schedule
@@ -98,7 +98,7 @@ def unschedule(
 
 @contextmanager
 def _server(*, temporary: bool, port: int = 0) -> Iterator[str]:
-    from macrosweep.flows.prefect_server import LocalServer, configured_url
+    from macrosweep.flows.orchestration.prefect_server import LocalServer, configured_url
 
     if url := configured_url():
         yield url

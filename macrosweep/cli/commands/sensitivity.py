@@ -22,10 +22,10 @@ def sensitivity(
     """Rank the axes by variance shares and local elasticities."""
     import numpy as np
 
-    from macrosweep.cli.console import number, print_table, say
-    from macrosweep.sweeps.axes import format_point
-    from macrosweep.sweeps.sensitivity import variance_shares
-    from macrosweep.sweeps.sensitivity_local import local_elasticities
+    from macrosweep.api.console import number, print_table, say
+    from macrosweep.sweeps.analysis.axes import format_point
+    from macrosweep.sweeps.analysis.sensitivity import variance_shares
+    from macrosweep.sweeps.analysis.sensitivity_local import local_elasticities
 
     results = open_results(directory, run, at)
     centre = results.axes.baseline(single_values(baseline, "--baseline"))

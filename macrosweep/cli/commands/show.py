@@ -17,7 +17,7 @@ def show(
     ] = None,
 ) -> None:
     """Describe a stored run: its grid, its arrays, and how its points ended."""
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
     from macrosweep.flows.summary import contents_lines, opening_lines, outcome_lines, work_line
     from macrosweep.storage import runs
 

@@ -35,7 +35,7 @@ def solve(
     from macrosweep.errors import MacrosweepError
     from macrosweep.schema import Status
     from macrosweep.sweeps.evaluate import evaluate, spec_layout
-    from macrosweep.sweeps.spec import load_spec
+    from macrosweep.sweeps.load import load_spec
 
     spec = load_spec({"model": model, **_tables(values or [])})
     layout = spec_layout(spec)
@@ -51,8 +51,7 @@ def solve(
 
 def _tables(assignments: list[str]) -> dict[str, dict[str, Any]]:
     """The spec's tables that NAME=VALUE words stand for."""
-    from macrosweep.errors import InputError, suggest
-    from macrosweep.sweeps.text import shown
+    from macrosweep.errors import InputError, shown, suggest
 
     tables: dict[str, dict[str, Any]] = {}
     for assignment in assignments:
@@ -81,7 +80,7 @@ def _value(text: str) -> Any:
 
 
 def _print(model_name: str, layout: "Layout", point: dict[str, Any]) -> None:
-    from macrosweep.cli.console import print_table, say
+    from macrosweep.api.console import print_table, say
 
     how = layout.arrays["solved_by"].flags[point["solved_by"]]
     errors = f"Euler error {point['mean_euler_error']:.1e} on average and {point['euler_error']:.1e} at most"

@@ -40,7 +40,7 @@ def verify(
     Uses more nodes, another method, more shock states and another seed, and shows how far each statistic
     moves beside how far it moves over the sweep.
     """
-    from macrosweep import verification
+    from macrosweep.api import verification
     from macrosweep.errors import InputError
 
     if tolerance is not None and not 0 < tolerance < float("inf"):
@@ -55,7 +55,7 @@ def verify(
 
 
 def _print_changes(result: "Dataset", everything: bool) -> None:
-    from macrosweep.cli.console import print_table, say
+    from macrosweep.api.console import print_table, say
 
     names = result["statistic"].values.tolist() if everything else _main_statistics(result)
     shown = result.sel(statistic=names, variation=(result["outcome"] != "skipped").any("point"))
@@ -97,7 +97,7 @@ def _percent(share: float) -> str:
 
 
 def _print_variations(result: "Dataset") -> None:
-    from macrosweep.cli.console import say
+    from macrosweep.api.console import say
 
     say()
     for name in result["variation"].values:

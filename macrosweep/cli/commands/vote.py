@@ -31,8 +31,8 @@ def vote(
     run: Run = None,
 ) -> None:
     """Find the platform that probabilistic voting selects."""
-    from macrosweep.sweeps.text_toml import read_toml
-    from macrosweep.sweeps.voting import hold_election, parse_election
+    from macrosweep.sweeps.analysis.voting import hold_election, parse_election
+    from macrosweep.sweeps.text.toml import read_toml
 
     settings = read_toml(voters, "file of voters")
     try:
@@ -56,8 +56,8 @@ def _print_outcome(outcome: "Dataset") -> None:
 
     import numpy as np
 
-    from macrosweep.cli.console import print_table, say
-    from macrosweep.sweeps.axes import format_value
+    from macrosweep.api.console import print_table, say
+    from macrosweep.sweeps.analysis.axes import format_value
 
     policy, dims = outcome.attrs["policy"], outcome["platform"].dims
     if outcome["platform"].size == 1:

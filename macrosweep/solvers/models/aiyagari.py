@@ -6,17 +6,19 @@
 The shock z is one household's efficiency of labour. `solvers.households` solves the model.
 """
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
-from macrosweep.solvers.model import BaseModel, Variable
+from macrosweep.solvers.base_model import Variable
+from macrosweep.solvers.markov.model import MarkovModel
 from macrosweep.solvers.parameters import Array, Parameter, Values
 from macrosweep.solvers.shocks import shock_parameters
 
 
-class Aiyagari(BaseModel):
+class Aiyagari(MarkovModel):
     """Households with uninsured income risk and a borrowing limit, in a stationary equilibrium."""
 
+    family = "households"
     periods_per_year = 1
     state = Variable("a household's assets", "goods")
     parameters = (
@@ -27,7 +29,7 @@ class Aiyagari(BaseModel):
         Parameter("borrowing_limit", "the most that a household may owe, in goods", 0.0, "[0, inf)"),
         *shock_parameters(shock_persistence=0.9, shock_sd=0.0872, shock_states=7, shock_method="tauchen"),
     )
-    variables: ClassVar[Mapping[str, Variable]] = {
+    variables: Mapping[str, Variable] = {
         "k": Variable("capital at the start of the period", "goods"),
         "c": Variable("consumption", "goods"),
         "y": Variable("output, or gross income", "goods"),
@@ -35,6 +37,10 @@ class Aiyagari(BaseModel):
         "w": Variable("wage for one efficiency unit", "goods"),
         "k_next": Variable("capital carried forward", "goods"),
     }
+
+    def reporting(self, variables: Sequence[str]) -> Self:
+        """Nothing is simulated, so fewer variables would save nothing."""
+        return self
 
     def capital_demand(self, p: Values, rate: float) -> float:
         return p.labor * (p.capital_share / (rate + p.depreciation)) ** (1 / (1 - p.capital_share))

@@ -12,10 +12,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from macrosweep.solvers.ces import log_ces
-from macrosweep.solvers.model import Model
 from macrosweep.solvers.models import preferences, search
 from macrosweep.solvers.models.planner import Planner, Wedges
+from macrosweep.solvers.numerics.ces import log_ces
+from macrosweep.solvers.one_state.model import Model
 from macrosweep.solvers.parameters import Array, Parameter, Values, with_defaults
 from macrosweep.solvers.shocks import shock_parameters
 

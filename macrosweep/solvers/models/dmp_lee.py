@@ -7,9 +7,9 @@ w = (1 − η) b + η (z + κ θ)
 
 from collections.abc import Mapping, Sequence
 
-from macrosweep.solvers.model import Model
 from macrosweep.solvers.models import preferences, search
 from macrosweep.solvers.models.planner import Planner
+from macrosweep.solvers.one_state.model import Model
 from macrosweep.solvers.parameters import Array, Parameter, Values, with_defaults
 from macrosweep.solvers.shocks import shock_parameters
 

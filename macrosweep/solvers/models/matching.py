@@ -14,7 +14,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from macrosweep.solvers.ces import log_ces, log_inverse_box_cox, nonzero
+from macrosweep.solvers.numerics.ces import log_ces, log_inverse_box_cox, nonzero
 from macrosweep.solvers.parameters import Array, Parameter, Values
 
 PARAMETERS = (

@@ -13,17 +13,20 @@ import numpy as np
 
 from macrosweep.solvers.models import matching, preferences
 from macrosweep.solvers.models.search import Search
+from macrosweep.solvers.numerics.roots import find_root
 from macrosweep.solvers.parameters import Array, Values
-from macrosweep.solvers.roots import find_root
 
 
 class Planner(Search):
     def __init__(self, market: Search) -> None:
         self.market = market
-        self.variables = market.variables  # type: ignore[misc]
+        self.variables = market.variables
 
     def calibrate(self, p: Values) -> Mapping[str, Array]:
         return self.market.calibrate(p)
+
+    def planner(self, p: Values) -> Search:
+        return Planner(self.market)
 
     def steady_hiring(self, p: Values) -> Array:
         def gap(log_hiring: Array, rows: Array) -> Array:

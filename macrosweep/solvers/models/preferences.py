@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from macrosweep.solvers.ces import box_cox, log_ces, log_inverse_box_cox
+from macrosweep.solvers.numerics.ces import box_cox, log_ces, log_inverse_box_cox
 from macrosweep.solvers.parameters import Array, Parameter, Values
 
 PARAMETERS = (

@@ -7,13 +7,15 @@ utility equals the marginal value of capital: c = min(ĉ, y − floor) and q = u
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 
 from macrosweep.schema import Status
-from macrosweep.solvers.model import Model, Rejection, Variable
+from macrosweep.solvers.base_model import Rejection, Variable
+from macrosweep.solvers.family import Statistic
 from macrosweep.solvers.models import preferences
+from macrosweep.solvers.one_state.model import Model
 from macrosweep.solvers.parameters import Array, Parameter, Values
 from macrosweep.solvers.shocks import shock_parameters
 
@@ -33,7 +35,7 @@ class Rbc(Model):
         Parameter("cies_scale", "χ in the consumption index φ + χ c", 1.0, "(0, inf)"),
         *shock_parameters(shock_persistence=0.8, shock_sd=0.006, shock_states=2, shock_scale="level"),
     )
-    variables: ClassVar[Mapping[str, Variable]] = {
+    variables: Mapping[str, Variable] = {
         "k": Variable("capital at the start of the period", "goods"),
         "c": Variable("consumption", "goods"),
         "y": Variable("output", "goods"),
@@ -96,6 +98,14 @@ class Rbc(Model):
 
     def utility(self, p: Values, now: Values) -> Array:
         return preferences.utility(p, now)
+
+    def discount(self, p: Values, now: Values, expected: Values) -> Array:
+        return preferences.discount(p, now, expected)
+
+    def own_statistics(self) -> Mapping[str, Statistic[Any]]:
+        from macrosweep.solvers.models.welfare import HouseholdWelfare
+
+        return {"welfare": HouseholdWelfare()}
 
     def why_not_a_planning_problem(self, options: Values) -> str | None:
         return preferences.why_not_a_planning_problem(options)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 
-from macrosweep.solvers.model import Model, Rejection, Variable
+from macrosweep.solvers.base_model import Rejection, Variable
+from macrosweep.solvers.family import Statistic
 from macrosweep.solvers.models import matching, preferences
+from macrosweep.solvers.numerics.roots import find_root
+from macrosweep.solvers.one_state.model import Model
 from macrosweep.solvers.parameters import Array, Parameter, Values
-from macrosweep.solvers.roots import find_root
 
 PARAMETERS = (
     *preferences.PARAMETERS,
@@ -35,9 +37,10 @@ class Search(Model):
     periods_per_year = 12
     state = Variable("last month's unemployment rate", "share of workers")
     state_limits = (0.0, 1.0)
+    suits_brt_grid = True
     pairs = (("vacancy_cost", "steady_unemployment"), *matching.PAIRS)
     constraints = ("zero_vacancies", "finding_cap", "filling_cap")
-    variables: ClassVar[Mapping[str, Variable]] = {
+    variables: Mapping[str, Variable] = {
         "u": Variable("unemployment rate", "share of workers"),
         "n": Variable("employment rate", "share of workers"),
         "v": Variable("vacancies", "per worker"),
@@ -115,6 +118,18 @@ class Search(Model):
 
     def utility(self, p: Values, now: Values) -> Array:
         return preferences.utility(p, now)
+
+    def discount(self, p: Values, now: Values, expected: Values) -> Array:
+        return preferences.discount(p, now, expected)
+
+    def planner(self, p: Values) -> Model:
+        """The efficient allocation of the same economy."""
+        return self.variant(p.replace(allocation="planner"))
+
+    def own_statistics(self) -> Mapping[str, Statistic[Any]]:
+        from macrosweep.solvers.models import shape, welfare
+
+        return {"welfare": welfare.SearchWelfare(), "shape": shape}
 
     def why_not_a_planning_problem(self, options: Values) -> str | None:
         if options.allocation != "planner":

@@ -4,13 +4,12 @@ import numpy as np
 from numba import njit
 
 from macrosweep.schema import ArraySpec, Coordinate, Layout
-from macrosweep.solvers.model import BaseModel
+from macrosweep.solvers.base_model import BaseModel
+from macrosweep.solvers.family import HasSimulations, Simulation
 from macrosweep.solvers.parameters import Array
-from macrosweep.solvers.rule import Rule
 from macrosweep.solvers.settings import Settings, SimulationSettings
 from macrosweep.solvers.statistics.filters import detrend
 from macrosweep.solvers.statistics.moments import MOMENT, rounding_noise, standardised
-from macrosweep.solvers.statistics.simulation import Table, tables
 
 OBSERVATIONS_AT_ONCE = 400_000
 
@@ -24,31 +23,25 @@ def layout(model: BaseModel, settings: Settings) -> Layout:
     return Layout(arrays, {"moment": MOMENT, "other": Coordinate("other variable", tuple(model.variables))})
 
 
-def compute(rule: Rule, settings: Settings) -> dict[str, Array]:
-    model = rule.economy.model
-    simulation = settings.simulation.at_frequency(model.periods_per_year)
-    batch, count = len(rule.economy), len(model.variables)
-    cycle, correlation = (
-        np.full((batch, count, len(MOMENT.values)), np.nan),
-        np.full((batch, count, count), np.nan),
-    )
-    for row, table in enumerate(tables(rule, simulation)):
-        kept = np.arange(count)
-        if simulation.detrend == "hp":
-            # A variable that is never positive has no log, so it need not be simulated.
-            kept = np.flatnonzero((table.variables.reshape(-1, count) > 0).any(axis=0))
-            table = table._replace(variables=table.variables.take(kept, axis=2))
-        cycle[row, kept], correlation[row, kept[:, None], kept] = _sample_averages(table, simulation)
+def compute(solved: HasSimulations, settings: Settings) -> dict[str, Array]:
+    simulation = settings.simulation.at_frequency(solved.model.periods_per_year)
+    batch, count = len(solved), len(solved.model.variables)
+    cycle = np.full((batch, count, len(MOMENT.values)), np.nan)
+    correlation = np.full((batch, count, count), np.nan)
+    for row, (kept, source) in enumerate(solved.simulations(simulation, simulation.detrend == "hp")):
+        cycle[row, kept], correlation[row, kept[:, None], kept] = _sample_averages(
+            source, len(kept), simulation
+        )
     return {"cycle": cycle, "correlation": correlation}
 
 
-def _sample_averages(table: Table, simulation: SimulationSettings) -> tuple[Array, Array]:
+def _sample_averages(source: Simulation, count: int, simulation: SimulationSettings) -> tuple[Array, Array]:
     assert simulation.periods and simulation.aggregate and simulation.hp_lambda
-    length, count = simulation.periods // simulation.aggregate, table.variables.shape[2]
+    length = simulation.periods // simulation.aggregate
     step = max(1, OBSERVATIONS_AT_ONCE // (length * max(count, 1)))
     moments, correlation = np.zeros((count, len(MOMENT.values))), np.zeros((count, count))
     for first in range(0, simulation.samples, step):
-        observed = table.observe(slice(first, first + step), simulation)
+        observed = source.observe(slice(first, first + step), simulation)
         series = detrend(observed.reshape(length, -1), simulation.detrend, simulation.hp_lambda)
         mean, variance, third, fourth, lagged = _centre_and_sum(series).reshape(5, *observed.shape[1:])
         varies = variance > rounding_noise(mean if simulation.detrend == "none" else np.ones(1))

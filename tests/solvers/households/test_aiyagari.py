@@ -186,9 +186,9 @@ def test_an_unsettled_distribution_is_not_ok(monkeypatch):
 
 
 def test_what_it_cannot_serve_is_refused(default):
-    with pytest.raises(InputError, match="needs aggregate shocks"):
+    with pytest.raises(InputError, match="Choose from: newton"):
         check_inputs(Aiyagari(), {}, {}, Settings(solver={"method": "linear"}))
-    with pytest.raises(InputError, match="cannot give 'irf'"):
+    with pytest.raises(InputError, match="cannot be 'irf'"):
         check_inputs(Aiyagari(), {}, {}, Settings(output={"include": ["irf"]}))
     with pytest.raises(InputError, match="borrowing limit"):
         default[1].policy([-0.1])

@@ -1,0 +1,73 @@
+"""Solve one calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from macrosweep.api.solutions.base import Solution
+from macrosweep.solvers.batch import result_layout, solve_points
+from macrosweep.solvers.inputs import check_inputs, declarations
+from macrosweep.sweeps.model_files.declarations import try_equations
+from macrosweep.sweeps.model_files.loading import is_builtin, load_model
+from macrosweep.sweeps.spec.tables import parse_settings
+from macrosweep.sweeps.spec.values import canonical, json_safe
+
+# The subclass for each family that offers more than its stored arrays, in the module of the family's name.
+_SOLUTIONS = {"one_state": "OneStateSolution", "households": "HouseholdsSolution"}
+
+
+def solve(
+    model: Any,
+    method: str | None = None,
+    *,
+    solver: Mapping[str, Any] | None = None,
+    simulation: Mapping[str, Any] | None = None,
+    output: Mapping[str, Any] | None = None,
+    **parameters: Any,
+) -> Solution:
+    """Solve one calibration of a model, exactly as a sweep would.
+
+    Parameters
+    ----------
+    model
+        A built-in model's name, "my_model.py:MyModel", or a subclass of `macrosweep.Model`.
+    method
+        Short for `solver={"method": ...}`. The default is the model's own, mostly "newton".
+    solver, simulation, output
+        The tables of a spec, as dictionaries.
+    **parameters
+        Values in place of the model's defaults.
+
+    Returns
+    -------
+    Solution
+        A calibration that cannot be solved is no error: see its `status` and `reason`.
+
+    Raises
+    ------
+    InputError
+        For an unknown name, or a value outside its bounds.
+    """
+    instance = load_model(model)
+    solver = {**(solver or {}), **({"method": method} if method else {})}
+    tables = {"solver": solver, "simulation": dict(simulation or {}), "output": dict(output or {})}
+    settings = parse_settings(instance, tables)
+    declared = declarations(instance)
+    given = {name: json_safe(value, name) for name, value in parameters.items() if value is not None}
+    fixed = {name: canonical(value, declared.get(name)) for name, value in given.items()}
+    check_inputs(instance, fixed, {}, settings, places={name: name for name in fixed})
+    if not is_builtin(instance):
+        try_equations(instance, fixed, {})
+    layout = result_layout(instance, fixed, {}, settings)
+    solved: list[Any] = []
+    arrays = solve_points(instance, fixed, {}, settings, layout, lambda _, batch: solved.append(batch))
+    return _solution_class(instance.family)(instance, settings, layout, arrays, solved[0] if solved else None)
+
+
+def _solution_class(family: str) -> type[Solution]:
+    if family not in _SOLUTIONS:
+        return Solution
+    found: type[Solution] = getattr(import_module(f"macrosweep.api.solutions.{family}"), _SOLUTIONS[family])
+    return found

@@ -1,0 +1,1 @@
+"""What can be asked of one solved calibration, in each family."""

@@ -1,0 +1,1 @@
+"""Dask: clusters, batch queues, workers and their solver processes."""

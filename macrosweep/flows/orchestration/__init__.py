@@ -1,0 +1,1 @@
+"""Prefect: the flow of a sweep, its server, and the deployments of schedules."""

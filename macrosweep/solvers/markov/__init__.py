@@ -1,0 +1,1 @@
+"""What the families whose shock is one Markov chain share."""

@@ -1,0 +1,1 @@
+"""The family of recursive models with one endogenous state and one Markov shock."""

@@ -1,0 +1,118 @@
+"""Whether a solution on a piecewise-linear grid is ok."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from macrosweep.schema import Standard, Status
+from macrosweep.solvers.numerics.basis import Bounds
+from macrosweep.solvers.one_state.methods.outcome import ONLY_ROW, NoSolution, Outcome, too_large
+from macrosweep.solvers.one_state.methods.piecewise import UNSOLVABLE, importance, is_kinked
+from macrosweep.solvers.one_state.multiplicity import share_of_time
+from macrosweep.solvers.one_state.rule import Rule
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.settings import SolverSettings
+
+MAX_DOUBLINGS = 4
+MAX_DOUBLED_NODES = 4000
+# The state's s.d. was seen to move by up to 25 times the share of time with several equilibria.
+NEGLIGIBLE_MULTIPLICITY = 5e-5
+PERVASIVE_MULTIPLICITY = 1e-3
+SECOND_OPINION_NODES = 251
+
+
+class Limits(NamedTuple):
+    """The most that the largest Euler error may be or, where a constraint binds, the mean."""
+
+    largest: float
+    mean: float
+
+
+def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: float = 0.0) -> Outcome:
+    """Measure the Euler errors midway between nodes. `at_least` is an error that the method saw itself."""
+    weights, knots = importance(rule, cover), rule.basis.nodes
+    counted = weights > 0
+    errors = rule.euler_errors(rule.basis.between_nodes)[0][counted]
+    largest, mean = max(errors.max(), at_least), np.average(errors, weights=weights[counted])
+    if not (np.isfinite(largest) and np.isfinite(rule.quadrature.mass).all()):
+        raise NoSolution(UNSOLVABLE)
+    share = share_of_time(rule)
+    verdict = partial(
+        Outcome,
+        ONLY_ROW,
+        solved_by=way,
+        euler_error=largest,
+        mean_euler_error=mean,
+        arrays={"multiplicity_share": share},
+    )
+    if largest > limits.largest and not is_kinked(rule):
+        return verdict(Status.INACCURATE, too_large(largest, knots.size, limits.largest))
+    if largest > limits.largest and mean > limits.mean:
+        miss = f"the mean Euler error is {mean:.1e}, above the kink_tolerance of {limits.mean:g}"
+        if share > PERVASIVE_MULTIPLICITY:
+            return verdict(
+                Status.INDETERMINATE, f"{several_equilibria(share)}, and the search settles on none: {miss}"
+            )
+        return verdict(Status.INACCURATE, f"a constraint binds, and on {knots.size} nodes {miss}")
+    cells = np.flatnonzero(counted.any(axis=0))
+    rule.checked = Bounds(knots[..., cells[:1]], knots[..., cells[-1:] + 1])
+    return verdict(
+        Status.OK,
+        "",
+        rule,
+        standard=Standard.MEAN_ERROR if largest > limits.largest else Standard.LARGEST_ERROR,
+    )
+
+
+def several_equilibria(share: Array) -> str:
+    return f"a period has several equilibria {share.item():.2%} of the time"
+
+
+def with_enough_nodes(
+    solve_with: Callable[[Rule, int], Rule], guess: Rule, size: int, judge: Callable[[Rule], Outcome]
+) -> Outcome:
+    """Solve on an even grid, and halve its spacing while that brings the error down towards its limit."""
+    last_error = np.inf
+    for _ in range(MAX_DOUBLINGS + 1):
+        guess = solve_with(guess, size)
+        outcome, size = judge(guess), 2 * size - 1
+        if outcome.status == Status.OK or size > MAX_DOUBLED_NODES or outcome.mean_euler_error > last_error:
+            break
+        last_error = outcome.mean_euler_error  # type: ignore[assignment]
+    return outcome
+
+
+def confirmed(solve_one: Callable[[SolverSettings], Outcome], solver: SolverSettings) -> Outcome:
+    """Solve, and where there are several equilibria, solve again on another grid and compare.
+
+    A small Euler error shows that the rule is an equilibrium, but not that the grid had no say in which.
+    """
+    first = solve_one(solver)
+    share = first.arrays.get("multiplicity_share", np.zeros(1))
+    if first.solution is None or share <= NEGLIGIBLE_MULTIPLICITY:
+        return first
+    nodes = max(SECOND_OPINION_NODES, first.solution.basis.nodes.size * 5 // 4)
+    second = solve_one(solver.model_copy(update={"nodes": nodes, "kink_tolerance": np.inf}))
+    problem = "another grid finds none"
+    if second.solution is not None:
+        moved = np.abs(_state_moments(second.solution) / _state_moments(first.solution) - 1).max()
+        first.arrays["grid_sensitivity"] = np.array([moved])
+        if moved <= solver.grid_tolerance:
+            return first
+        problem = (
+            f"the state's mean or s.d. moves by {moved:.2%} on another grid, "
+            f"above the grid_tolerance of {solver.grid_tolerance:g}"
+        )
+    reason = f"{several_equilibria(share)}, and {problem}"
+    return replace(first, status=Status.INDETERMINATE, reason=reason, solution=None)
+
+
+def _state_moments(rule: Rule) -> Array:
+    quadrature = rule.quadrature
+    mean = quadrature.mean(quadrature.now.state)
+    return np.concatenate([mean, np.sqrt(quadrature.mean((quadrature.now.state - mean) ** 2))])

@@ -1,0 +1,137 @@
+"""A solved batch of calibrations. Methods produce rules, and statistics read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from macrosweep.solvers.numerics.basis import Basis, Bounds, Piecewise
+from macrosweep.solvers.one_state.economy import Economy
+from macrosweep.solvers.one_state.quadrature import Quadrature
+from macrosweep.solvers.parameters import Array, Values
+
+# Fourth moments raise the degree of what is integrated.
+EXTRA_QUADRATURE_NODES = 3
+HISTOGRAM_NODES = 800
+CACHE_SIZED_BATCH = 24_000
+
+
+class Rule:
+    """States have shape (batch, shock or 1, point)."""
+
+    economy: Economy
+    basis: Basis
+    is_linear = False
+    # Set where accuracy was measured on less than the whole of the bounds.
+    checked: Bounds | None = None
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.basis.bounds
+
+    @property
+    def checked_bounds(self) -> Bounds:
+        """The states at which the rule's accuracy was measured."""
+        return self.checked or self.bounds
+
+    def take(self, rows: Array | slice) -> Rule:
+        """Keep some calibrations. Rules that hold a single one have nothing to drop."""
+        return self
+
+    def unknowns(self, states: Array) -> Array:
+        raise NotImplementedError
+
+    def expected(self, next_states: Array) -> Array:
+        """The expectations that agents hold, given today's shock and the state that they leave."""
+        return self.implied_expectations(next_states)
+
+    def implied_expectations(self, next_states: Array) -> Array:
+        """The expectations that follow from playing the rule next period, under every shock."""
+        economy = self.economy
+        batch, shocks, points = next_states.shape
+        states = next_states.reshape(batch, 1, -1)
+        terms = economy.terms(economy.period(states, economy.z, self.unknowns(states)))
+        return np.einsum(
+            "bzy,tbyzp->tbzp", economy.chain.transition, terms.reshape(-1, batch, shocks, shocks, points)
+        )
+
+    def period(self, states: Array) -> Values:
+        """The variables that need no expectations, and the next state."""
+        return self.economy.period(states, self.economy.z, self.unknowns(states))
+
+    def at(self, states: Array) -> Values:
+        """Every variable, under each shock of the chain."""
+        now = self.period(states)
+        return self.economy.reported(now, self.expected(now.next_state))
+
+    def off_chain(self, states: Array, deviations: Array) -> Values:
+        """Every variable at states (batch, 1, point) and shocks (batch, any) between the chain's."""
+        economy = self.economy
+        unknowns = self.unknowns(states)
+        expected = self.expected(economy.period(states, economy.z, unknowns).next_state)
+        weights = economy.chain.weights_at(deviations)
+        now = economy.period(states, economy.chain.level(deviations)[:, :, None], weights @ unknowns)
+        return economy.reported(now, weights @ expected)
+
+    def euler_errors(self, states: Array) -> Array:
+        """The largest residual at each (shock, state), with expectations as the rule itself implies them."""
+        economy = self.economy
+        shocks = economy.z.shape[1]
+        step = max(1, CACHE_SIZED_BATCH // (shocks**2 * states.shape[2]))
+        now = economy.period(states, economy.z, self.unknowns(states))
+        parts = [slice(low, low + step) for low in range(0, len(economy), step)]
+        implied = [self.take(rows).implied_expectations(now.next_state[rows]) for rows in parts]
+        errors = np.abs(economy.residuals(now, np.concatenate(implied, axis=1))).max(axis=0)
+        return np.where(np.isnan(errors), np.inf, errors)
+
+    def largest_and_mean_error(self, states: Array) -> tuple[Array, Array]:
+        """For each calibration. The mean weights shocks by their probability, and states equally."""
+        errors = self.euler_errors(states)
+        return errors.max(axis=(1, 2)), (errors.mean(axis=2) * self.economy.chain.stationary).sum(axis=1)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        basis: Basis
+        if isinstance(self.basis, Piecewise):
+            basis = self._histogram_basis(self.basis)
+        else:
+            basis = replace(self.basis, size=self.basis.size + EXTRA_QUADRATURE_NODES)
+        return self.quadrature_on(basis)
+
+    def quadrature_on(self, basis: Basis) -> Quadrature:
+        return Quadrature(self.economy, basis, self.at(basis.nodes))
+
+    @cached_property
+    def on_nodes(self) -> Quadrature:
+        """A rough quadrature, on the rule's own nodes."""
+        return Quadrature(self.economy, self.basis, self.period(self.basis.nodes))
+
+    def _histogram_basis(self, basis: Piecewise) -> Piecewise:
+        """Rounding to nodes adds variance, which is least with spacing ∝ (mass × width²)^(-1/3)."""
+        mass = self.on_nodes.mass[0].sum(axis=0)
+        need = np.nan_to_num(np.cbrt((mass[1:] + mass[:-1]) * np.diff(basis.knots) ** 2), nan=1.0)
+        return basis.subdivided(np.maximum(np.round(HISTOGRAM_NODES * need / need.sum()), 1).astype(int))
+
+
+@dataclass
+class InterpolatedRule(Rule):
+    """The unknowns, and the expectations as a function of the next state, known on the nodes of a basis."""
+
+    economy: Economy
+    basis: Basis
+    on_node_unknowns: Array
+    on_node_expected: Array
+
+    def take(self, rows: Array | slice) -> Rule:
+        if isinstance(self.basis, Piecewise):
+            return self
+        unknowns, expected = self.on_node_unknowns[:, rows], self.on_node_expected[:, rows]
+        return InterpolatedRule(self.economy.take(rows), self.basis.take(rows), unknowns, expected)
+
+    def unknowns(self, states: Array) -> Array:
+        return self.basis.interpolate(self.on_node_unknowns, states)
+
+    def expected(self, next_states: Array) -> Array:
+        return self.basis.interpolate(self.on_node_expected, next_states)

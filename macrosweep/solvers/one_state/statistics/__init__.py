@@ -1,0 +1,1 @@
+"""What is computed from the rule of a one-state model."""

@@ -1,0 +1,1 @@
+"""Questions about a finished sweep: expressions, claims, sensitivity, verification and voting."""

@@ -1,0 +1,229 @@
+"""Does a result survive? A claim is tested at every point, and its failures are located."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from macrosweep.errors import InputError
+from macrosweep.schema import Coordinate, Layout
+from macrosweep.solvers.parameters import Array
+from macrosweep.sweeps.analysis.axes import Axes, Axis, format_list, format_point, format_value
+from macrosweep.sweeps.analysis.expressions import TRENDS, Node, parse_claim
+from macrosweep.sweeps.analysis.results import Results, previous_place
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@dataclass(frozen=True)
+class ClaimResult:
+    """How a claim fared. It is true only when the verdict is "holds".
+
+    The verdict is "fails" if any solved point fails. It is "undecided" if none passes, a statistic is
+    undefined at a solved point, or points are pending. `share` is of the solved points.
+    """
+
+    claim: str
+    verdict: str
+    summary: str
+    share: float | None
+    passed: int
+    failed: int
+    undefined: int
+    unsolved: dict[str, int]
+    excluded: int
+    baseline: dict[str, Any]
+    worst: dict[str, Any] | None
+    nearest_failure: dict[str, Any] | None
+    flips: dict[str, dict[str, Any]]
+
+    def __bool__(self) -> bool:
+        return self.verdict == "holds"
+
+    def __str__(self) -> str:
+        details = [f"  {label}: {text}" for label, text in claim_details(asdict(self))]
+        return "\n".join([self.claim, f"  {self.summary}", *details])
+
+
+def validate_checks(
+    checks: Mapping[str, str], layout: Layout, space_coords: Mapping[str, Coordinate]
+) -> None:
+    """Raise InputError for the first entry of `[checks]` that could not be tested on this sweep."""
+    if not checks:
+        return
+    axes = Axes(space_coords)
+    for name, text in checks.items():
+        try:
+            parse_claim(text, layout, axes)
+        except InputError as error:
+            raise InputError(f"checks.{name}: {error}") from None
+
+
+def evaluate_checks(ds: Dataset, checks: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """Test each named claim. The results are the fields of `ClaimResult`, fit for JSON."""
+    if not checks:
+        return {}
+    results = Results(ds)
+    return {name: asdict(check_claim(results, text)) for name, text in checks.items()}
+
+
+def check_claim(
+    results: Results, text: str, *, baseline: Mapping[str, Any] | None = None, strict: bool = False
+) -> ClaimResult:
+    """Test one claim. With `strict`, any unsolved point leaves it undecided."""
+    axes = results.axes
+    claim, scope = parse_claim(text, results.layout, axes)
+    centre = axes.baseline(baseline)
+    inside, unsure = _scope(results, claim, scope)
+    tested = inside & results.solved
+    holds, margin = results.condition(claim, tested & ~unsure)
+    margin = np.where(tested & ~unsure, margin, np.nan)
+    known = ~np.isnan(margin)
+    passes, fails = known & holds, known & ~holds
+    passed, failed, undefined = int(passes.sum()), int(fails.sum()), int((tested & ~known).sum())
+    unsolved = results.counts(inside & ~results.solved)
+
+    open_points = undefined or "pending" in unsolved or (strict and unsolved)
+    verdict = "fails" if failed else "undecided" if open_points or not passed else "holds"
+
+    def describe(index: tuple[int, ...] | None) -> dict[str, Any] | None:
+        if index is None:
+            return None
+        references = [node.value for node in claim.walk() if node.op == "reference"]
+        return {
+            "point": axes.point(index),
+            "values": {each.text: float(results.read(each)[index]) for each in references},
+            "margin": float(margin[index]) + 0.0 if math.isfinite(margin[index]) else None,
+        }
+
+    candidates = fails if failed else passes
+    least = np.where(candidates, margin, np.inf).min()
+    outcome = np.where(known, passes, np.nan)
+    home = axes.nearest(centre, known)
+    flipping = axes.varying if passed and failed else []
+    return ClaimResult(
+        claim=text,
+        verdict=verdict,
+        summary=_summary(verdict, passed, failed, undefined, unsolved, int((~inside).sum())),
+        share=passed / int(tested.sum()) if tested.any() else None,
+        passed=passed,
+        failed=failed,
+        undefined=undefined,
+        unsolved=unsolved,
+        excluded=int((~inside).sum()),
+        baseline=centre,
+        worst=describe(axes.nearest(centre, candidates & (margin == least))),
+        nearest_failure=describe(axes.nearest(centre, fails)),
+        flips={axis.name: _flips(axis, outcome, home or (), axes.is_sampled) for axis in flipping},
+    )
+
+
+def _scope(results: Results, claim: Node, scope: Node | None) -> tuple[Array, Array]:
+    """The points that a claim is or may be about, and those of them for which that is unknown."""
+    inside, unsure = np.ones(results.axes.shape, bool), np.zeros(results.axes.shape, bool)
+    if scope is not None:
+        holds, margin = results.condition(scope, results.solved)
+        unsure = unsure | np.isnan(margin)
+        if any(node.op == "reference" for node in scope.walk()):
+            unsure = unsure | ~results.solved
+        inside = inside & (holds | unsure)
+    for axis in (node.value for node in claim.walk() if node.op in TRENDS):
+        # In a design, a trend says nothing about the cases that move another parameter.
+        inside = inside & axis.broadcast(np.isin(np.arange(len(axis.values)), axis.lines))
+    return np.asarray(inside), np.asarray(unsure)
+
+
+def _flips(axis: Axis, outcome: Array, home: tuple[int, ...], sampled: bool) -> dict[str, Any]:
+    """Where the outcome (1, 0 or NaN) changes between neighbours along one axis."""
+    others = tuple(each for each in range(outcome.ndim) if each != axis.position)
+    failing = axis.values[(outcome == 0).any(axis=others)]
+    found: dict[str, Any] = {"lines": 0, "lines_that_flip": 0, "steps": [], "through_baseline": None}
+    if axis.is_numeric:
+        found["failing_range"] = [failing.min().item(), failing.max().item()]
+    else:
+        found["failing_values"] = list(dict.fromkeys(failing.tolist()))
+    if not axis.lines.size or (sampled and axis.name != axis.dim):
+        return found
+    lines = axis.to_lines(outcome)
+    flipped, steps = _steps(axis, lines, np.broadcast_to(axis.lines, lines.shape))
+    found["lines"] = int(((~np.isnan(lines)).sum(axis=-1) > 1).sum())
+    found["lines_that_flip"], found["steps"] = flipped, steps
+    if len(places := axis.line_through(home)):
+        found["through_baseline"] = _steps(axis, axis.along(outcome, home)[places], places)[1]
+    return found
+
+
+def _steps(axis: Axis, lines: Array, positions: Array) -> tuple[int, list[dict[str, Any]]]:
+    """The number of lines that flip, and each step at which some do, the commonest first."""
+    before = previous_place(lines)
+    flips = (before >= 0) & (np.abs(lines - np.take_along_axis(lines, before, axis=-1)) == 1)
+    rows = [np.take_along_axis(positions, before, axis=-1)[flips], positions[flips], lines[flips].astype(int)]
+    kinds, counts = np.unique(np.stack(rows, axis=1), axis=0, return_counts=True)
+    steps = [
+        {"between": axis.values[[low, high]].tolist(), "then": "holds" if then else "fails", "lines": count}
+        for (low, high, then), count in zip(kinds.tolist(), counts.tolist(), strict=True)
+    ]
+    return int(flips.any(axis=-1).sum()), sorted(steps, key=lambda step: -step["lines"])
+
+
+def _summary(
+    verdict: str, passed: int, failed: int, undefined: int, unsolved: dict[str, int], excluded: int
+) -> str:
+    solved = passed + failed + undefined
+    parts = ["there is no solved point to test"]
+    if solved:
+        # Rounded down, so that one failure in a million does not read as 100%.
+        share = f"{1000 * passed // solved / 10:g}%"
+        parts = [f"true at {passed:,} of {solved:,} solved point{'s' * (solved > 1)} ({share})"]
+    if undefined:
+        parts.append(f"undefined at {undefined:,}")
+    if unsolved:
+        kinds = ", ".join(f"{count:,} {label}" for label, count in unsolved.items())
+        parts.append(f"{sum(unsolved.values()):,} unsolved and not tested ({kinds})")
+    if excluded:
+        parts.append(f"{excluded:,} outside the claim")
+    return f"{verdict}: {'; '.join(parts)}"
+
+
+def claim_details(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The findings behind a summary, as labelled lines of plain text."""
+    details = []
+    if result["worst"]:
+        details.append(("worst point" if result["failed"] else "closest call", _point_text(result["worst"])))
+    if result["nearest_failure"] and result["baseline"]:
+        details.append(("baseline", format_point(result["baseline"])))
+        details.append(("nearest failure", _point_text(result["nearest_failure"])))
+    return details + [(f"along {name}", _flips_text(flips)) for name, flips in result["flips"].items()]
+
+
+def _point_text(found: Mapping[str, Any]) -> str:
+    facts = [format_point(found["values"])] if found["values"] else []
+    facts += [] if found["margin"] is None else [f"margin {found['margin']:.3g}"]
+    return format_point(found["point"]) + (f" ({'; '.join(facts)})" if facts else "")
+
+
+def _step_text(step: Mapping[str, Any]) -> str:
+    low, high = map(format_value, step["between"])
+    return f"{'starts' if step['then'] == 'holds' else 'stops'} holding between {low} and {high}"
+
+
+def _flips_text(flips: Mapping[str, Any]) -> str:
+    if not flips["lines"]:
+        if "failing_values" in flips:
+            return f"failures have {format_list([str(value) for value in flips['failing_values']])}"
+        return "failures lie in [{}, {}]".format(*map(format_value, flips["failing_range"]))
+    if not flips["steps"]:
+        return "never flips"
+    if flips["lines"] == 1:
+        return format_list([_step_text(step) for step in flips["steps"]])
+    text = f"flips on {flips['lines_that_flip']:,} of {flips['lines']:,} lines"
+    text += f", most often it {_step_text(flips['steps'][0])}"
+    if flips["through_baseline"] is not None:
+        at_home = format_list([_step_text(step) for step in flips["through_baseline"]])
+        text += f"; on the baseline's line it {at_home or 'never flips'}"
+    return text

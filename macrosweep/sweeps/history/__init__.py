@@ -1,0 +1,1 @@
+"""How a run relates to earlier ones: its fingerprint, what it can reuse, and what changed."""

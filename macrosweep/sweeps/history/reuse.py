@@ -1,0 +1,145 @@
+"""Find a new run's points among those of earlier runs on the same basis."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macrosweep.errors import InputError
+from macrosweep.schema import Layout, Status
+from macrosweep.storage.store import Store
+from macrosweep.storage.tiling import Indices
+from macrosweep.sweeps.history.fingerprint import space_digest, value_changes
+from macrosweep.sweeps.load import load_spec
+from macrosweep.sweeps.spec.spec import Spec
+
+
+class Loan(NamedTuple):
+    """Results to copy: `points` of the new run are `lender_points` of the run named `lender`."""
+
+    lender: str
+    points: Indices
+    lender_points: Indices
+
+
+def fixed_values(spec: Spec) -> dict[str, Any]:
+    """What each name that does not vary stands at, given or by default."""
+    varying = set(spec.varying_names)
+    given = varying | set(spec.parameters) | set(spec.calibrate.free if spec.calibrate else ())
+    implied = {name for pair in spec.model.pairs if given & set(pair) for name in pair} - given
+    values = {each.name: each.default for each in spec.model.parameters if each.name not in implied}
+    values |= {**spec.parameters, "method": spec.settings.solver.method}
+    return {name: value for name, value in values.items() if name not in varying}
+
+
+def _key(value: Any) -> Hashable:
+    """Equal for values that solve alike: 1 and 1.0, or a list and a tuple, but not 1 and true."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_key, value))
+    return ("flag", value) if isinstance(value, bool) else value
+
+
+class Lender:
+    """An earlier run, whose code and settings are known to be the new run's."""
+
+    def __init__(self, store: Store, spec: Spec, layout: Layout) -> None:
+        self.store, self.spec, self.layout = store, spec, layout
+        self.fixed = fixed_values(spec)
+
+    @classmethod
+    def of(cls, store: Store, layout: Layout) -> Lender | None:
+        """None if the run's spec no longer gives the points that it holds."""
+        try:
+            spec = load_spec(store.record("spec"))
+        except InputError:
+            return None
+        return cls(store, spec, layout) if space_digest(spec.space) == store.attrs["points_digest"] else None
+
+    def conflicts(self, fixed: Mapping[str, Any], varying: Sequence[str]) -> list[str]:
+        """Values fixed in both runs that differ, which leave no point in common."""
+        varying = [*varying, *self.spec.varying_names]
+        names = [name for name in {**self.fixed, **fixed} if name not in varying]
+        return [
+            change
+            for name in names
+            if _key(self.fixed.get(name)) != _key(fixed.get(name))
+            for change in value_changes(self.fixed.get(name), fixed.get(name), name) or [f"{name} changed"]
+        ]
+
+    @cached_property
+    def _positions(self) -> list[dict[Hashable, int]]:
+        """For each dimension, where each combination of its values lies."""
+        return [
+            {
+                row: position
+                for position, row in enumerate(
+                    zip(*(map(_key, column.tolist()) for column in dimension.columns.values()), strict=True)
+                )
+            }
+            for dimension in self.spec.space.dimensions
+        ]
+
+    @cached_property
+    def _written(self) -> Indices:
+        return np.array(sorted(self.store.written_blocks(self.layout.arrays)), dtype=np.int64)
+
+    def locate(self, values: Mapping[str, list[Hashable]], count: int) -> Indices:
+        """Each point's flat index in this run, or -1. `values` has a key for every point and name."""
+        unset: list[Hashable] = [None] * count
+        found = np.ones(count, dtype=bool)
+        flat = np.zeros(count, dtype=np.int64)
+        others = dict(values)
+        for dimension, positions in zip(self.spec.space.dimensions, self._positions, strict=True):
+            rows = zip(*(others.pop(name, unset) for name in dimension.columns), strict=True)
+            position = np.array([positions.get(row, -1) for row in rows] or -1)
+            found &= position >= 0
+            flat = flat * len(dimension.values) + position
+        for name in others.keys() | self.fixed.keys():
+            wanted, column = _key(self.fixed.get(name)), others.get(name, unset)
+            if column.count(wanted) < count:
+                found &= [each == wanted for each in column]
+        if not self.store.is_finished:
+            found &= np.isin(self.store.tiling.blocks_of(flat), self._written)
+        return np.where(found, flat, -1)
+
+
+class Reuse:
+    """`earlier` is newest first. With `only_ok`, points that failed are solved again."""
+
+    def __init__(self, spec: Spec, layout: Layout, earlier: Sequence[Store], *, only_ok: bool) -> None:
+        self.spec, self.only_ok = spec, only_ok
+        self.fixed = fixed_values(spec)
+        self.lenders: list[Lender] = []
+        # By run: why one on the same basis has nothing to lend.
+        self.conflicts: dict[str, list[str]] = {}
+        for store in earlier:
+            lender = Lender.of(store, layout)
+            if lender is None:
+                self.conflicts[store.name] = ["its spec no longer gives the same points"]
+            elif conflicts := lender.conflicts(self.fixed, spec.varying_names):
+                self.conflicts[store.name] = conflicts
+            else:
+                self.lenders.append(lender)
+
+    def divide(self, points: Indices) -> tuple[Indices, list[Loan]]:
+        """The points that must be solved, and where to copy the others from."""
+        loans = []
+        for lender in self.lenders:
+            if not len(points):
+                break
+            values = {name: [_key(value)] * len(points) for name, value in self.fixed.items()}
+            values |= {
+                name: list(map(_key, column.tolist()))
+                for name, column in self.spec.space.columns(points).items()
+            }
+            there = lender.locate(values, len(points))
+            usable = there >= 0
+            if self.only_ok and usable.any():
+                usable[usable] = lender.store.read_points(there[usable], ["status"])["status"] == Status.OK
+            if usable.any():
+                loans.append(Loan(lender.store.name, points[usable], there[usable]))
+                points = points[~usable]
+        return points, loans

@@ -1,0 +1,1 @@
+"""From a model's name, class or file to a checked model."""

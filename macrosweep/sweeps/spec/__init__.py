@@ -1,0 +1,1 @@
+"""What a spec holds: its tables, and the points that they span."""

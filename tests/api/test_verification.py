@@ -1,0 +1,106 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import macrosweep
+from macrosweep.api.verification import verify
+from macrosweep.cli.app import build_app
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "rbc_labour.py"
+SPEC = {
+    "model": "rbc",
+    "cases": {"calm": {"shock_sd": 0.005}, "wild": {"shock_sd": 0.02}},
+    "grid": {"capital_share": [0.3, 0.36, 7]},
+    "calibrate": {"free": ["depreciation"], "targets": {"steady_state.k": 12}},
+    "simulation": {"samples": 4},
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("verified")
+    macrosweep.run(SPEC, out, prefect=False, workers=1, quiet=True)
+    return out
+
+
+@pytest.fixture(scope="module")
+def result(folder):
+    return verify(folder)
+
+
+def test_only_solved_points_are_tried_and_a_repeat_changes_nothing(result):
+    assert result["point"].values.tolist() == [0, 1, 3, 4]
+    assert result["location"].values[-1] == "case=wild, capital_share=0.36"
+    assert (result["outcome"] == "ok").all()
+    assert result["change"].sel(variation="repeat").max() < 1e-8
+
+
+def test_each_variation_moves_what_it_should_and_nothing_else(result):
+    change = result["change"]
+    # Rouwenhorst's chain of n states has the AR(1)'s variance, and an excess kurtosis of -2/(n - 1).
+    assert change.sel(statistic="ergodic.z.kurtosis", variation="shock_states") == pytest.approx(2 - 2 / 4)
+    assert change.sel(statistic="ergodic.z.std", variation="shock_states") < 1e-10
+    assert change.sel(statistic="ergodic.k.std", variation="seed") < 1e-10
+    assert change.sel(statistic="cycle.y.std", variation="seed") > 1e-6
+    assert 0 < change.sel(statistic="ergodic.k.mean", variation="nodes") < 1e-5
+    assert 1e-9 < change.sel(statistic="ergodic.k.mean", variation="method") < 12e-3
+
+
+def test_changes_are_set_beside_the_range_over_the_sweep(folder, result):
+    assert result["sweep_range"].sel(statistic="ergodic.z.std") == pytest.approx(0.015 / np.sqrt(1 - 0.8**2))
+    one = result.sel(statistic="cycle.y.std", variation="seed")
+    assert one["share"] == pytest.approx(abs(one["again"] - one["stored"]).max() / one["sweep_range"])
+    assert result["share"].sel(statistic="ergodic.z.mean").isnull().all()
+
+    ds = macrosweep.open_sweep(folder)
+    std = ds["cycle"].sel(moment="std")
+    slope = ds["correlation"].sel(variable="c", other="y") * std.sel(variable="c") / std.sel(variable="y")
+    assert verify(ds, "slope.c.y", points=1)["sweep_range"].item() == pytest.approx(slope.max() - slope.min())
+
+
+def test_a_wrong_stored_number_is_caught(folder):
+    ds = macrosweep.open_sweep(folder).load()
+    ds["ergodic"].loc[{"case": "calm", "capital_share": 0.3, "variable": "k", "moment": "mean"}] += 0.5
+    assert verify(ds, "ergodic.k.mean")["change"].sel(variation="repeat").item() == pytest.approx(0.5)
+
+
+def test_a_statistic_that_turns_undefined_is_no_pass(folder):
+    ds = macrosweep.open_sweep(folder).load()
+    ds["ergodic"].loc[{"variable": "multiplier", "moment": "skewness"}] = 1.0
+    assert np.isinf(verify(ds, "ergodic.multiplier.skewness", points=1)["change"]).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "text"),
+    [
+        ([], 0, "shock_states (5 shock states): 1 of 1 points solved"),
+        (["ergodic.k.std", "--tolerance", "0.05"], 0, "ergodic.k.std"),
+        (["cycle.y.std", "--tolerance", "1e-9"], 1, "1 statistics move by more than"),
+        (["cycle.y.sd"], 2, "Did you mean 'std'"),
+        (["--points", "0"], 2, "points must be"),
+    ],
+)
+def test_the_command(folder, arguments, code, text):
+    done = CliRunner().invoke(build_app(), ["verify", str(folder), "--points", "1", *arguments])
+    assert done.exit_code == code
+    assert text in done.output
+
+
+def test_a_selection_is_refused(folder):
+    with pytest.raises(macrosweep.InputError, match="whole run"):
+        verify(macrosweep.open_sweep(folder).isel(capital_share=[1, 0, 2]))
+
+
+def test_code_inside_a_store_runs_only_when_trusted(folder, tmp_path):
+    ds, mark = macrosweep.open_sweep(folder), tmp_path / "ran"
+    source = f"open({str(mark)!r}, 'w').close()"
+    ds.attrs["spec"] = json.dumps({"model": f"{EXAMPLE}:RbcLabour", "model_source": source})
+    with pytest.raises(macrosweep.InputError, match="--trust-model"):
+        verify(ds)
+    assert not mark.exists()
+    with pytest.raises(macrosweep.InputError, match="has no class"):
+        verify(ds, trust_model=True)
+    assert mark.exists()
