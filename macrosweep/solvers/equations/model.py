@@ -1,0 +1,85 @@
+"""What a model of this family states: its equations, and how given parameters fix everything else."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from macrosweep.solvers.base_model import BaseModel, Rejection, Variable
+from macrosweep.solvers.equations.expressions import Expression
+from macrosweep.solvers.parameters import Array, Values
+
+
+@dataclass(frozen=True)
+class Equation:
+    """E[left − right] = 0, given today's information. Stocks are dated when they are chosen.
+
+    Attributes
+    ----------
+    name
+        How messages refer to it: its tag, or its number and line.
+    static
+        The residual to use in the steady state instead, where the model gives one.
+    complement
+        A variable, with its lower and upper bound. The equation holds while the variable is strictly
+        inside them; left − right may be positive at the lower bound, and negative at the upper.
+    """
+
+    left: Expression
+    right: Expression
+    name: str
+    static: Expression | None = None
+    complement: tuple[str, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """All the numbers of a batch of points.
+
+    Attributes
+    ----------
+    parameters
+        Shape (batch,) for each parameter of the equations and of the model, derived ones included.
+    covariance
+        Of the innovations, shape (batch, innovation, innovation).
+    levels
+        Shape (batch,) by name: the steady state or a guess at it for variables, and the mean for
+        innovations. What is missing is zero.
+    is_steady_state
+        True if `levels` claims to be the steady state, to be checked; false if it is where a search starts.
+    rejections
+        The points that could not be calibrated, and why.
+    """
+
+    parameters: Mapping[str, Array]
+    covariance: Array
+    levels: Mapping[str, Array]
+    is_steady_state: bool
+    rejections: Sequence[Rejection] = field(default_factory=tuple)
+
+
+class EquationModel(BaseModel):
+    """A model with as many equations as variables, any leads and lags, and normal innovations.
+
+    Attributes
+    ----------
+    innovations
+        The shocks, in the order that their covariance is factorised.
+    is_linear
+        The equations are declared to be linear.
+    in_logs
+        Approximate and report the logs of the variables, as Dynare's `loglinear` does.
+    """
+
+    family = "equations"
+    innovations: Mapping[str, Variable]
+    is_linear = False
+    in_logs = False
+
+    def equations(self, options: Values) -> Sequence[Equation]:
+        """Return the equations that these categorical options select. Numbers in `options` are not read."""
+        raise NotImplementedError
+
+    def calibrate(self, p: Values, count: int) -> Calibration:
+        """Derive everything from the given parameters, each of shape (count, 1, 1), or None if not given."""
+        raise NotImplementedError
