@@ -25,6 +25,8 @@ _HOMES = {
     "Variable": "solvers.base_model",
     "Family": "solvers.family",
     "Outcome": "solvers.family",
+    "Solved": "solvers.family",
+    "Statistic": "solvers.family",
     "register_family": "solvers.registry",
     "Parameter": "solvers.parameters",
     "solve_linear": "solvers.numerics.rational_expectations",

@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 
 
 class Status(IntEnum):
-    """How a point ended. Stores keep the numbers, so new members go last."""
+    """How a point ended. `ds.status == Status.OK` selects the points that hold numbers."""
 
+    # Stores keep the numbers, so new members go last.
     PENDING = 0
     OK = 1
     INACCURATE = 2
@@ -26,6 +27,7 @@ class Status(IntEnum):
 
     @property
     def label(self) -> str:
+        """The word that tables and messages show, such as "ok"."""
         return self.name.lower()
 
 

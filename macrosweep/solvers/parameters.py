@@ -21,9 +21,23 @@ Array = NDArray[Any]
 class Parameter:
     """One parameter of a model.
 
-    `bounds` is an interval such as "(0, 1]". `choices` lists the words (or true and false) that the
-    parameter takes: instead of a number when `kind` is "choice", otherwise as well as one. A default
-    of None means that the parameter is implied by others, or is not in use, until it is given.
+    Parameters
+    ----------
+    name
+        Its key in specs, and its attribute of `p` in the equations.
+    meaning
+        A few words, for labels and `macrosweep models`.
+    default
+        None means that it is implied by others, or is not in use, until it is given.
+    bounds
+        An interval such as "(0, 1]".
+    kind
+        What it takes: a number, a whole number, one of `choices`, a list, or a list of lists.
+    choices
+        The words (or true and false) that it takes: instead of a number when `kind` is "choice",
+        otherwise as well as one.
+    units
+        "1" for a pure number.
     """
 
     name: str

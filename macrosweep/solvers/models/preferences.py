@@ -110,6 +110,20 @@ def early_resolution_premium(
     """The gain, as a share of consumption, from learning today whether it will be low or high for ever.
 
     It is positive when risk aversion exceeds the inverse of the intertemporal elasticity.
+
+    Parameters
+    ----------
+    today
+        Today's consumption.
+    low, high
+        The two equally likely levels of consumption from tomorrow on.
+    discount_factor, risk_aversion, inverse_elasticity
+        Epstein-Zin preferences: β, γ and ρ.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape that the arguments broadcast to.
     """
 
     def lifetime(future: Array) -> Array:
