@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 from macrosweep.solvers.base_model import BaseModel, Rejection, Variable
 from macrosweep.solvers.equations.expressions import Expression
@@ -30,6 +31,10 @@ class Equation:
     name: str
     static: Expression | None = None
     complement: tuple[str, float, float] | None = None
+
+    @property
+    def residual(self) -> Expression:
+        return self.left - self.right
 
 
 @dataclass(frozen=True)
@@ -69,12 +74,28 @@ class EquationModel(BaseModel):
         The equations are declared to be linear.
     in_logs
         Approximate and report the logs of the variables, as Dynare's `loglinear` does.
+    checks_steady_state
+        If false, a stated steady state is used whether or not it solves the equations, as under Dynare's
+        `steady(nocheck)`.
     """
 
     family = "equations"
     innovations: Mapping[str, Variable]
     is_linear = False
     in_logs = False
+    checks_steady_state = True
+    default_settings: Mapping[str, Mapping[str, Any]] = {"output": {"irf_size": 1.0}}
+    _narrowed_from: EquationModel | None = None
+
+    @property
+    def whole(self) -> EquationModel:
+        """The model with all of its variables, which its equations need however few are reported."""
+        return self._narrowed_from or self
+
+    def reporting(self, variables: Sequence[str]) -> Self:
+        narrowed = super().reporting(variables)
+        narrowed._narrowed_from = self.whole
+        return narrowed
 
     def equations(self, options: Values) -> Sequence[Equation]:
         """Return the equations that these categorical options select. Numbers in `options` are not read."""

@@ -1,0 +1,1 @@
+"""Local solutions of first, second and third order, pruned, and their statistics."""
