@@ -34,14 +34,16 @@ def public_folder() -> Path:
     """The folder that holds the two repositories, as OWNER/NAME. Their files belong to their authors."""
     folder = Path(os.environ.get("PUBLIC_MODELS", ""))
     if not all((folder / each).is_dir() for each in (DSGE_MOD, MMB)):
-        sys.exit(f"Set PUBLIC_MODELS to a folder with clones of GitHub's {DSGE_MOD} and {MMB}, at those paths.")
+        sys.exit(
+            f"Set PUBLIC_MODELS to a folder with clones of GitHub's {DSGE_MOD} and {MMB}, at those paths."
+        )
     if not ensure_installed():
         sys.exit(1)
     return folder
 
 
 def after_loading(path: Path, commands: str, order: int = 1) -> dict[str, Any]:
-    """Run a copy of the file up to its first stoch_simul, then Octave commands that fill the struct `answer`."""
+    """Run a copy of the file up to its first stoch_simul, then commands that fill the struct `answer`."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(shutil.copytree(path.parent, Path(temporary, "model")))
         # A script of the model's name would hide the package that Dynare writes.
@@ -51,7 +53,13 @@ def after_loading(path: Path, commands: str, order: int = 1) -> dict[str, Any]:
             # Never reached, but Dynare differentiates up to the highest order that a file mentions.
             copy.write(f"\nstoch_simul(order={order});\n")
         finished = subprocess.run(
-            ["octave-cli", "--norc", "--no-history", "--eval", _SCRIPT.format(name=path.stem, commands=commands)],
+            [
+                "octave-cli",
+                "--norc",
+                "--no-history",
+                "--eval",
+                _SCRIPT.format(name=path.stem, commands=commands),
+            ],
             cwd=folder,
             env=os.environ | {"DYNARE_PATH": str(DYNARE_PATH)},
             capture_output=True,

@@ -68,7 +68,9 @@ def time_sweep(path: Path, case: Case) -> tuple[float, np.ndarray]:
 
 def time_first_point(path: Path) -> tuple[float, float]:
     """Seconds from starting Python, and Octave, to one point's moments."""
-    program = "import sys, macrosweep; assert macrosweep.solve(sys.argv[1], output={'include': ['ergodic']}).ok"
+    program = (
+        "import sys, macrosweep; assert macrosweep.solve(sys.argv[1], output={'include': ['ergodic']}).ok"
+    )
     ours = best_time(lambda: subprocess.run([sys.executable, "-c", program, path], check=True), repeats=2)
     start = time.perf_counter()
     after_loading(path, "[info, oo_] = stoch_simul(M_, options_, oo_, {});")
@@ -82,7 +84,9 @@ def main() -> None:
         theirs = after_loading(path, _LOOP.format(**case._asdict()), case.order)
         seconds, variance = time_sweep(path, case)
         reference = np.array(theirs["variance"], dtype=float)
-        require("gap in a variance", np.nanmax(np.abs(variance - reference) / np.maximum(reference, 1e-6)), 1e-6)
+        require(
+            "gap in a variance", np.nanmax(np.abs(variance - reference) / np.maximum(reference, 1e-6)), 1e-6
+        )
         report(case.label, seconds, "Dynare's loop", theirs["seconds"], case.goal)
     print("From a cold start to one point:")
     for path in (folder / each for each in (RBC, SMETS_WOUTERS, JERMANN)):

@@ -9,7 +9,7 @@ from macrosweep.solvers.family import Family
 
 _CLASSES = {"dmp": "Dmp", "dmp_lee": "DmpLee", "rbc": "Rbc", "aiyagari": "Aiyagari"}
 MODEL_NAMES = tuple(_CLASSES)
-_BUILT_IN_FAMILIES = ("one_state", "households")
+_BUILT_IN_FAMILIES = ("one_state", "households", "equations")
 _registered: dict[str, Family[Any]] = {}
 
 

@@ -16,7 +16,7 @@ class Sample(NamedTuple):
     """The system's arguments at some states, as deviations from the steady state.
 
     Each has shape (batch, row, state, node), where the nodes are those of tomorrow's innovations. All but
-    `ahead` have a single node. The rows are the forward variables, all variables, the states and the innovations.
+    `ahead` have a single node. The rows are in the order of the system's `arguments`.
     """
 
     ahead: Array

@@ -99,7 +99,7 @@ class Evaluator:
 def sizes(expressions: Sequence[Expression]) -> list[Expression]:
     """Return how large each expression would be if no terms cancelled: its largest term, multiplied out.
 
-    A residual over its size is free of units. A logarithm has size 1 at least, as its error is already relative.
+    A residual over its size is free of units. A log has size 1 at least: its error is already relative.
     """
 
     def size(node: Expression, inner: list[Expression]) -> Expression:

@@ -1,4 +1,4 @@
-"""The first-order solution, with its verdict and roots. Perturbation and the global method both start from it."""
+"""The first-order solution, with its verdict and roots. Every method starts from it."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class FirstOrder:
     today
         ∂f/∂y, with y′ following the solution, shape (batch, equation, variable).
     rows, units
-        Powers of two that balance the equations and variables, shapes (batch, equation, 1) and (batch, variable).
+        Factors that balance equations and variables, shapes (batch, equation, 1) and (batch, variable).
     roots
         Complex, by rising modulus, shape (batch, state + forward variable).
     """
@@ -60,7 +60,7 @@ class FirstOrder:
         return self.without_noise(units * balanced)
 
     def without_noise(self, coefficients: Array) -> Array:
-        """Zero what is rounding error beside the other variables' coefficients, so that a constant stays one."""
+        """Zero what is rounding error beside other variables' coefficients, to keep constants constant."""
         sizes = np.abs(coefficients) / np.expand_dims(self.units, tuple(range(2, coefficients.ndim)))
         return np.where(sizes < 1e-14 * sizes.max(axis=1, keepdims=True), 0.0, coefficients)
 
@@ -110,7 +110,7 @@ Verdicts = list[tuple[Status, str] | None]
 
 
 def _pencil(system: System, ahead: Array, today: Array, behind: Array) -> tuple[Array, Array, Verdicts]:
-    """Eliminate the static variables, leaving lead · (x, j′) = lag · (x₋, j) in the states x and forward ones j."""
+    """Eliminate static variables: lead · (x, j′) = lag · (x₋, j), for states x and forward variables j."""
     states, forward = system.states, system.forward
     static = np.setdiff1d(np.arange(today.shape[2]), np.union1d(states, forward))
     q, r = np.linalg.qr(today[:, :, static], mode="complete")

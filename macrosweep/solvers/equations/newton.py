@@ -24,7 +24,7 @@ SINGULAR = 1e12
 
 @dataclass(frozen=True)
 class StaticProblem:
-    """The static equations at some `constants`, each of shape (batch,). Levels have shape (batch, variable)."""
+    """The static equations at `constants` of shape (batch,). Levels have shape (batch, variable)."""
 
     system: System
     constants: Mapping[str, Array]
@@ -44,7 +44,7 @@ class StaticProblem:
         return derivatives.jacobian(derivatives(self._reader(levels), (len(levels),))[1])
 
     def tidied(self, levels: Array, tolerance: float, noise: Array) -> tuple[Array, Array]:
-        """Return the levels and their misfits, with those below `noise` set to zero if that solves the system.
+        """Return the levels and their misfits, with levels below `noise` zeroed if that solves the system.
 
         An equation whose terms all vanish has no size, so only exact zeros satisfy it.
         """
@@ -158,9 +158,7 @@ def continued(origin: Mapping[str, Array], root: Array, problem: StaticProblem, 
     for _ in range(200):
         share = np.minimum(reached[rows] + stride[rows], 1)
         between = {
-            name: np.where(
-                share == 1, end[rows], origin[name] + share * (end[rows] - origin[name])
-            )
+            name: np.where(share == 1, end[rows], origin[name] + share * (end[rows] - origin[name]))
             for name, end in problem.constants.items()
         }
         found = newton(replace(problem, constants=between), levels[rows], damped=False)

@@ -18,7 +18,7 @@ from macrosweep.solvers.equations.newton import TOLERANCE, StaticProblem, contin
 from macrosweep.solvers.equations.system import System
 from macrosweep.solvers.parameters import Array, Values
 
-# A stated steady state this close to the equations has rounded numbers in it, and is refined. One further is wrong.
+# A stated steady state that misses by this little has rounded numbers in it, and is refined.
 ROUNDED = 1e-4
 # Where continuation starts: the constants and the steady state of each system's own calibration.
 _ORIGINS: WeakKeyDictionary[System, tuple[Mapping[str, Array], Array]] = WeakKeyDictionary()
@@ -81,7 +81,7 @@ def steady_states(
     Returns
     -------
     points, rejections
-        All the points, and those that cannot be used. The first rejection that applies to a point is its reason.
+        All the points, and those that cannot be used. The first rejection that applies is the reason.
     """
     calibration = model.calibrate(p, count)
     problem, levels = _posed(system, calibration, count)
@@ -133,7 +133,7 @@ def _refined(problem: StaticProblem, stated: Array) -> Array:
 
 
 def _searched(model: EquationModel, p: Values, problem: StaticProblem, guess: Array, usable: Array) -> Array:
-    """The root beside the guess; or else the one on the branch of the model's own calibration; or else any."""
+    """The root beside the guess; or the one on the branch of the model's own calibration; or else any."""
     levels = newton(problem, guess, damped=False)
     missing = usable & np.isnan(levels).any(axis=1)
     if not missing.any():

@@ -70,7 +70,7 @@ def balance(sizes: Array) -> tuple[Array, Array]:
     Returns
     -------
     rows, units
-        Shapes (..., row, 1) and (..., 1, column). The largest of each row of their product with `sizes` is near 1.
+        Shapes (..., row, 1) and (..., 1, column). They bring each row's largest entry near 1.
     """
     # An entry that is rounding noise beside both its row and its column must not steer the scaling.
     used = sizes > 1e-13 * np.minimum(sizes.max(axis=-1, keepdims=True), sizes.max(axis=-2, keepdims=True))

@@ -11,18 +11,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from macrosweep.errors import InputError, MacrosweepError
+from macrosweep.errors import InputError
+from macrosweep.solvers.numerics.pencils import STABLE_MODULUS, ZERO_PIVOT, balance, ordered_qz
 from macrosweep.solvers.parameters import Array
 
 Verdict = Literal["determinate", "indeterminate", "explosive"]
 
-# Unit roots count as stable. Rounding moves a repeated one by about the square root of precision.
-STABLE_MODULUS = 1 + 1e-6
 MAX_VARIABLES = 2000
 MAX_SIMULATED_VALUES = 100_000_000
-# Both apply to the system after its rows and columns are scaled to order one.
+# Applies to the system after its rows and columns are scaled to order one.
 _NEGLIGIBLE = 1e-9
-_ZERO_PIVOT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -92,11 +90,11 @@ def solve_linear(gamma0: Any, gamma1: Any, psi: Any, pi: Any, constant: Any = No
     shocks, errors = _loadings("psi", psi, size), _loadings("pi", pi, size)
     drift = np.zeros((size, 1)) if constant is None else _matrix("constant", constant, size, 1)
 
-    rows, units = _scales(lead, lag)
+    rows, (units,) = balance(np.maximum(np.abs(lead), np.abs(lag)))
     lead, lag = rows * lead * units, rows * lag * units
     shocks, errors, drift = rows * shocks, rows * errors, rows * drift
 
-    s, t, q, z, roots = _ordered_qz(lead, lag, STABLE_MODULUS)
+    s, t, q, z, roots = ordered_qz(lead, lag)
     count = int(np.sum(np.abs(roots) <= STABLE_MODULUS))
     stable, unstable = slice(count), slice(count, size)
     q_stable, q_unstable = q[:, stable].T, q[:, unstable].T
@@ -161,28 +159,6 @@ def solve_blanchard_kahn(
     return BlanchardKahnSolution(**vars(solution), policy=policy)
 
 
-def _ordered_qz(lead: Array, lag: Array, modulus: float) -> tuple[Array, Array, Array, Array, Array]:
-    """lead = q s z' and lag = q t z', and the roots, with those up to `modulus` first."""
-    from scipy.linalg import ordqz
-
-    def roots(above: Array, below: Array) -> Array:
-        if np.any(np.maximum(np.abs(above), np.abs(below)) < _ZERO_PIVOT):
-            raise InputError(
-                "The equations do not determine the variables: gamma1 - x gamma0 is singular for every x. "
-                "Look for a redundant equation, or a variable that appears in none."
-            )
-        finite = np.abs(below) > _ZERO_PIVOT * np.abs(above)
-        return np.where(finite, above / np.where(finite, below, 1), np.inf)
-
-    try:
-        t, s, above, below, q, z = ordqz(lag, lead, sort=lambda a, b: np.abs(roots(a, b)) <= modulus)
-    except InputError:
-        raise
-    except ValueError as error:
-        raise MacrosweepError("The system is too ill-conditioned to separate its stable roots.") from error
-    return s, t, q, z, roots(above, below)
-
-
 def _finite_part(s: Array, t: Array) -> Array:
     """The directions in which a starting point can disturb the unstable equations.
 
@@ -190,7 +166,7 @@ def _finite_part(s: Array, t: Array) -> Array:
     """
     if len(s) == 0:
         return s
-    _, _, q, _, roots = _ordered_qz(s, t, 1 / _ZERO_PIVOT)
+    _, _, q, _, roots = ordered_qz(s, t, 1 / ZERO_PIVOT)
     return q[:, : np.isfinite(roots).sum()]
 
 
@@ -215,23 +191,6 @@ def _forecast_errors(errors: Array, q_unstable: Array) -> tuple[Array, Array, Ar
         free = unpinned @ np.linalg.svd(errors @ unpinned)[2][:degrees].T
     signs = [np.sign(column[np.abs(column).argmax()]) for column in free.T]
     return left[:, :rank], offset, free * signs
-
-
-def _scales(lead: Array, lag: Array) -> tuple[Array, Array]:
-    """Powers of two for the rows and columns, so that no verdict depends on units of measurement.
-
-    They bring the logarithms of the entries closest to zero, as in Ward's balancing of a pencil.
-    """
-    sizes = np.maximum(np.abs(lead), np.abs(lag))
-    # An entry that is rounding noise beside both its row and its column must not steer the scaling.
-    used = sizes > 1e-13 * np.minimum(sizes.max(axis=1, keepdims=True), sizes.max(axis=0))
-    logs = np.log2(sizes, out=np.zeros_like(sizes), where=used)
-    normal = np.block([[np.diag(used.sum(axis=1)), used], [used.T, np.diag(used.sum(axis=0))]])
-    totals = np.concatenate([logs.sum(axis=1), logs.sum(axis=0)])
-    powers = np.linalg.solve(normal + 1e-9 * np.eye(len(normal)), -totals)
-    rows, units = np.split(2.0 ** np.round(powers), 2)
-    largest = (rows[:, None] * sizes * units).max(axis=1)
-    return (rows * 2.0 ** -np.frexp(largest)[1])[:, None], units
 
 
 def _lengths(matrix: Array) -> Array:

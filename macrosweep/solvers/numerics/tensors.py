@@ -14,7 +14,7 @@ MAX_DOUBLINGS = 36
 
 
 def mapped(tensor: Array, *maps: Array | None) -> Array:
-    """Apply one matrix of shape (batch, new, old) along each axis after the batch's. None leaves an axis alone."""
+    """Apply a matrix of shape (batch, new, old) along each axis after the batch's. None skips an axis."""
     for matrix in maps:
         batch, size, *others = tensor.shape
         # Each axis in turn goes from the front to the back, so that one matrix product serves it.

@@ -1,8 +1,8 @@
 """Small models with known solutions, written as Python."""
 
 import numpy as np
-from macrosweep.solvers.base_model import Variable
 
+from macrosweep.solvers.base_model import Variable
 from macrosweep.solvers.batch import result_layout, solve_points
 from macrosweep.solvers.equations.expressions import as_expression, symbols
 from macrosweep.solvers.equations.model import Calibration, Equation, EquationModel
@@ -14,7 +14,7 @@ alpha, beta, rho, theta, unit = symbols("alpha beta rho theta unit")
 
 
 class Written(EquationModel):
-    """`equations` are (left, right) pairs. Each innovation e has a parameter sd_e, and the first two have corr."""
+    """`equations` are (left, right) pairs. An innovation e has the parameter sd_e; the first two, corr."""
 
     def __init__(self, variables, equations, shocks=None, levels=None, stated=False, **parameters):
         shocks = {"e": 0.1} if shocks is None else shocks
@@ -51,7 +51,7 @@ def growth(**options):
 
 
 def new_keynesian():
-    """Determinate exactly where κ(a − 1) + (1 − β) b > 0, for the responses a to inflation and b to output."""
+    """Determinate exactly where θ(a − 1) + (1 − β) b > 0, with responses a to inflation and b to output."""
     equations = [
         (p, beta * p(1) + theta * x),
         (x, x(1) - (q - p(1)) + z),

@@ -93,7 +93,7 @@ def _estimate(autocovariances: Iterator[Array], kind: Filter, lags: int) -> tupl
 
 
 def _folded_weights(kind: Filter, lags: int, share: float) -> Array:
-    """The weights of lags 1, 2, ... in the filtered variance and autocovariance, counting negative lags too."""
+    """The weights of lags 1, 2, ... and their negatives in the filtered variance and autocovariance."""
     from scipy.special import erfc
 
     weights = kind.weights(lags + 2) * erfc(22 * (np.arange(lags + 2) / (share * lags) - 0.75)) / 2

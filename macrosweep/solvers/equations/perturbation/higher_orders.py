@@ -19,7 +19,7 @@ from macrosweep.solvers.parameters import Array
 
 
 class Curvature:
-    """The second and third Taylor coefficients of the equations. Each involves only a few of the arguments."""
+    """The second and third Taylor coefficients of the equations. Each involves only a few arguments."""
 
     def __init__(self, points: Points, order: int) -> None:
         derivatives = points.system.derivatives(order)
@@ -31,7 +31,7 @@ class Curvature:
             self.undefined[rows, indices[columns, 0]] = True
 
     def __call__(self, *directions: Array) -> Array:
-        """Apply the form to two or three directions, each (batch, argument, ...), giving (batch, equation, ...)."""
+        """Apply to two or three directions, each (batch, argument, ...), giving (batch, equation, ...)."""
         degree = len(directions)
         entries, indices = self._entries[degree], self._indices[degree]
         flat = [rows_of(each) for each in directions]

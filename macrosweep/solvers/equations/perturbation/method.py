@@ -101,7 +101,8 @@ class Perturbation(Method):
         if self._coefficients(system) > MAX_COEFFICIENTS:
             return (
                 f"{len(system.variables):,} variables in {size:,} states and innovations need "
-                f"{self._coefficients(system):,} coefficients at order {self.order}; the limit is {MAX_COEFFICIENTS:,}"
+                f"{self._coefficients(system):,} coefficients at order {self.order}; "
+                f"the limit is {MAX_COEFFICIENTS:,}"
             )
         return None
 
@@ -124,6 +125,6 @@ class Perturbation(Method):
         return int(max(len(system.variables), size) * size**self.order)
 
     def _entries(self, system: System) -> int:
-        """About the size of a point's largest array: its rule, an equation's derivatives, or its Euler errors."""
+        """About the size of a point's largest array: the rule, one equation's derivatives, or a path."""
         checked = 400 * (len(system.states) + len(system.innovations)) ** (self.order - 1)
         return int(max(self._coefficients(system), system.widest**self.order, checked, 1000))

@@ -136,7 +136,7 @@ class Ergodic:
         return result
 
     def _plain_covariances(self, loading: Blocks) -> Blocks:
-        """The covariances of the terms other than s and r, with the blocks other than those, by Isserlis' theorem."""
+        """The covariances that involve neither s nor r alone, by Isserlis' theorem."""
         variance, result = self.variance, {}
         if "v" in loading:
             result["v"] = loading["v"] @ variance

@@ -24,8 +24,8 @@ class Polynomial:
     powers
         One for each order, of shape (batch, variable, v, ...), symmetric, and with the factorials divided out.
     risk
-        What future shocks add: from the second order a constant, of shape (batch, variable), and at the third
-        order slopes too, of shape (batch, variable, v).
+        What future shocks add: from the second order a constant, of shape (batch, variable), and at the
+        third order slopes too, of shape (batch, variable, v).
     """
 
     powers: tuple[Array, ...]
@@ -47,12 +47,12 @@ class Polynomial:
         return self.map(lambda each: np.ascontiguousarray(each[:, variables]))
 
     def on_monomials(self, degree: int) -> Array:
-        """Return the coefficients of the distinct monomials in lexical order, of shape (batch, variable, monomial)."""
+        """Return the distinct monomials' coefficients in lexical order, as (batch, variable, monomial)."""
         entries, repeats = _monomials(self.powers[0].shape[2], degree)
         return self.powers[degree - 1][:, :, *entries] * repeats
 
     def table(self, names: Sequence[str]) -> tuple[list[str], Array]:
-        """Return each term's label, given the names of v, and its coefficients, of shape (batch, variable, term)."""
+        """Return the terms' labels, given the names of v, and coefficients as (batch, variable, term)."""
         degrees = range(1, self.order + 1)
         labels = [
             "*".join(each) for degree in degrees for each in combinations_with_replacement(names, degree)

@@ -19,7 +19,7 @@ def stationary_part(first: FirstOrder, rule: Polynomial) -> tuple[Polynomial, Ar
     Returns
     -------
     states, drifts
-        The rule of what is left of the states, and where a variable has no moments, of shape (batch, variable).
+        The rule of what is left of the states, and which variables have no moments, as (batch, variable).
     """
     positions = first.points.system.states
     states = rule.select(positions)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
+from macrosweep.solvers.equations.perturbation.simulation import long_simulation
 from tests.solvers.equations.written import Written, a, b, e, growth, p, q, rho, sweep, theta, u, x, y, z
 
 ORDERS = ["linear", "second_order", "third_order"]
@@ -46,9 +47,7 @@ def short_memory():
 
 
 def every_history(solved, periods, first=()):
-    """Paths (history, period, variable) on a Gauss-Hermite grid that is exact for their products, and weights."""
-    from macrosweep.solvers.equations.perturbation.simulation import long_simulation
-
+    """Paths (history, period, variable) and weights on a Gauss-Hermite grid, exact for their products."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(4)
     choices = np.array(list(product(range(4), repeat=2 * periods)))
     shocks = solved.first.points.factor[0] @ nodes[choices].reshape(-1, periods, 2).mT
