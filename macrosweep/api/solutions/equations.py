@@ -59,7 +59,7 @@ class EquationsSolution(Solution):
         ----------
         size, state, periods
             In place of `irf_size`, `irf_state` and `irf_periods` in the output settings. The size is in
-            standard deviations, by default +1, of innovations that are orthogonalised in their declared order.
+            standard deviations, by default +1, of innovations orthogonalised in their declared order.
         z
             Must be None.
         relative

@@ -24,7 +24,7 @@ class Polynomial:
     powers
         One for each order, of shape (batch, variable, v, ...), symmetric, and with the factorials divided out.
     risk
-        What future shocks add: from the second order a constant, of shape (batch, variable), and at the
+        What future shocks add: from order 2 a constant, of shape (batch, variable), and at the
         third order slopes too, of shape (batch, variable, v).
     """
 
