@@ -22,8 +22,8 @@ class Polynomial:
     Attributes
     ----------
     powers
-        One for each order, of shape (batch, variable, v, ...), symmetric, and with the factorials divided out.
-    risk
+        What future shocks add: from order 2 a constant, of shape (batch, variable), and at order 3
+        slopes too, of shape (batch, variable, v).
         What future shocks add: from order 2 a constant, of shape (batch, variable), and at the
         third order slopes too, of shape (batch, variable, v).
     """
