@@ -22,8 +22,8 @@ class Polynomial:
     Attributes
     ----------
     powers
-        What future shocks add: from order 2 a constant, of shape (batch, variable), and at order 3
-        slopes too, of shape (batch, variable, v).
+        One for each order, of shape (batch, variable, v, ...): symmetric, with factorials divided out.
+    risk
         What future shocks add: from order 2 a constant, of shape (batch, variable), and at the
         third order slopes too, of shape (batch, variable, v).
     """
