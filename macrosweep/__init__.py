@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "MacrosweepError": "errors",
+    "SolutionWarning": "errors",
     "Status": "schema",
     "solve": "api.solution",
     "Solution": "api.solutions.base",

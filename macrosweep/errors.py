@@ -12,6 +12,10 @@ class InputError(MacrosweepError, ValueError):
     """Bad input, refused before any work starts. The command line prints the message and exits 2."""
 
 
+class SolutionWarning(UserWarning):
+    """A solution is ok, but there is something to know before using its numbers."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence with the nearest known word, or with all of them when none is near."""
     names = list(known)

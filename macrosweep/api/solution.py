@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
 from macrosweep.api.solutions.base import Solution
-from macrosweep.solvers.batch import result_layout, solve_points
+from macrosweep.errors import SolutionWarning
+from macrosweep.solvers.batch import as_reported, result_layout, solve_points
 from macrosweep.solvers.inputs import check_inputs, declarations
 from macrosweep.sweeps.model_files.declarations import try_equations
 from macrosweep.sweeps.model_files.loading import is_builtin, load_model
@@ -49,6 +51,11 @@ def solve(
     ------
     InputError
         For an unknown name, or a value outside its bounds.
+
+    Warns
+    -----
+    SolutionWarning
+        For each of the solution's `warnings`.
     """
     instance = load_model(model)
     solver = {**(solver or {}), **({"method": method} if method else {})}
@@ -63,7 +70,12 @@ def solve(
     layout = result_layout(instance, fixed, {}, settings)
     solved: list[Any] = []
     arrays = solve_points(instance, fixed, {}, settings, layout, lambda _, batch: solved.append(batch))
-    return _solution_class(instance.family)(instance, settings, layout, arrays, solved[0] if solved else None)
+    solution = _solution_class(instance.family)(
+        as_reported(instance, settings), settings, layout, arrays, solved[0] if solved else None
+    )
+    for text in solution.warnings:
+        warnings.warn(text, SolutionWarning, stacklevel=2)
+    return solution
 
 
 def _solution_class(family: str) -> type[Solution]:

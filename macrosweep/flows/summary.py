@@ -38,6 +38,9 @@ def outcome_lines(store: Store) -> list[str]:
             f"At {counted(summary['ambiguous'], 'ok point')}, over {AMBIGUOUS_SHARE:.2%} of periods "
             "have several equilibria: see multiplicity_share"
         )
+    for kind in summary.get("warnings", []):
+        where = f", e.g. at {kind['point']}" if kind["point"] else ""
+        lines.append(f"Warning for {counted(kind['count'], 'point')}{where}: {kind['text']}")
     for name, check in (store.record("checks") or {}).items():
         lines.append(f"Check {name}: {check['claim']}")
         lines.append(f"  {check['summary']}")

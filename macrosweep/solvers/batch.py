@@ -10,24 +10,30 @@ import numpy as np
 
 from macrosweep.schema import ArraySpec, Coordinate, Layout, Standard, Status
 from macrosweep.solvers.base_model import BaseModel
-from macrosweep.solvers.family import Outcome, Request, Solved
+from macrosweep.solvers.family import Outcome, Request, Solved, joined_warnings
 from macrosweep.solvers.inputs import Group, groups, out_of_bounds, point_count
 from macrosweep.solvers.parameters import Array, Parameter, Values
 from macrosweep.solvers.registry import family_of
 from macrosweep.solvers.settings import Settings
 
 
+def as_reported(model: BaseModel, settings: Settings) -> BaseModel:
+    """Return the model with only the variables that `[output] variables` names, in that order."""
+    return model.reporting(settings.output.variables) if settings.output.variables else model
+
+
 def result_layout(
     model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]], settings: Settings
 ) -> Layout:
     """The arrays that every point of a sweep fills."""
-    family = family_of(model)
+    family, model = family_of(model), as_reported(model, settings)
     layout = Layout(
         {
             "status": ArraySpec(
                 "how the point ended", dtype="int8", flags=tuple(each.label for each in Status)
             ),
             "reason": ArraySpec("why the point is not ok", dtype="str"),
+            "warning": ArraySpec("what to know before using an ok point, one warning a line", dtype="str"),
             "solved_by": ArraySpec(
                 "the algorithm that solved the point", dtype="int8", flags=family.algorithms
             ),
@@ -72,7 +78,7 @@ def solve_points(
 
     `on_solved` receives the rows of the points that are ok, and the solved batch that holds them.
     """
-    results = _Results(model, layout.blank(point_count(columns)), on_solved)
+    results = _Results(as_reported(model, settings), layout.blank(point_count(columns)), on_solved)
     # Failed trial steps and undefined statistics are NaN by design.
     with np.errstate(all="ignore"):
         for group in groups(model, fixed, columns, settings.solver.method):
@@ -122,7 +128,9 @@ class _Results:
     def _store(self, rows: Array, arrays: Mapping[str, Array]) -> None:
         """Values that are shorter than the sweep's longest leave the rest blank."""
         for name, values in arrays.items():
-            if name in self.arrays:
+            if name == "warning":
+                self.arrays[name][rows] = joined_warnings(self.arrays[name][rows], values)
+            elif name in self.arrays:
                 filled: tuple[Any, ...] = (rows, *(slice(size) for size in values.shape[1:]))
                 self.arrays[name][filled] = values
 

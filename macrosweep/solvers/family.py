@@ -109,7 +109,10 @@ class Statistic(Protocol[SolvedType]):
         """Return the arrays that it fills for this model, and the labels of their dimensions."""
 
     def compute(self, solved: SolvedType, settings: Settings) -> Mapping[str, Array]:
-        """Return those arrays by name, each of shape (batch, *dims). Any left out stay blank."""
+        """Return those arrays by name, each of shape (batch, *dims). Any left out stay blank.
+
+        An entry "warning" holds a sentence, or "", for each calibration, and adds to its other warnings.
+        """
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,8 @@ class Outcome(Generic[SolutionType]):
     euler_error, mean_euler_error
         The largest and the mean unit-free error, of shape (row,).
     arrays
-        Values for the family's own arrays, each of shape (row, *dims).
+        Values for the family's own arrays, each of shape (row, *dims). An entry "warning" holds a
+        sentence, or "", for each row: `solve`, a run's summary and the report then show it.
     standard
         Which error made them ok.
     parameters
@@ -162,6 +166,12 @@ def screened(rejections: Iterable[Rejection], count: int) -> tuple[list[Outcome[
             outcomes.append(Outcome(np.flatnonzero(rejected), status, reason))
         remaining &= ~rejected
     return outcomes, np.flatnonzero(remaining)
+
+
+def joined_warnings(first: Array, second: Array) -> Array:
+    """Return the warnings of both, one a line. Each is an array of text, empty where there is none."""
+    first, second = (np.asarray(each, dtype=object) for each in (first, second))
+    return first + np.where((first != "") & (second != ""), "\n", "").astype(object) + second
 
 
 class Request(NamedTuple):

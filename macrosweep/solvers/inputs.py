@@ -92,8 +92,11 @@ def _worth_checking(values: Sequence[Any], parameter: Parameter) -> Sequence[Any
 
 
 def _check_settings(model: BaseModel, settings: Settings) -> None:
-    family = family_of(model)
+    family, variables = family_of(model), settings.output.variables
+    if variables == ():
+        raise InputError("output.variables must name at least one variable. Leave it out to store them all.")
     for key, words, known in (
+        ("output.variables", variables or (), list(model.variables)),
         ("solver.method", [settings.solver.method], family.methods),
         ("output.include", settings.output.include, list(family.statistics(model))),
     ):

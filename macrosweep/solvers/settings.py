@@ -37,7 +37,7 @@ class SimulationSettings(Table):
     burn_in: Annotated[StrictInt, Field(ge=0)] = 200
     aggregate: Annotated[StrictInt, Field(ge=1)] | None = None
     aggregation: Literal["mean", "last"] = "mean"
-    detrend: Literal["hp", "hp_level", "mean", "none"] = "hp"
+    detrend: Literal["hp", "hp_level", "hp_plain", "mean", "none"] = "hp"
     hp_lambda: Annotated[StrictFloat, Field(gt=0, le=1e10)] | None = None
     shocks: Literal["chain", "continuous"] = "chain"
     seed: Annotated[StrictInt, Field(ge=0)] = 0
@@ -63,11 +63,19 @@ class SimulationSettings(Table):
 
 class OutputSettings(Table):
     include: tuple[str, ...] = ("ergodic", "cycle")
+    variables: tuple[str, ...] | None = None
     policy_points: Annotated[StrictInt, Field(ge=2, le=1001)] = 21
     irf_size: StrictFloat = -2.0
     irf_state: StrictFloat | None = None
     irf_periods: Annotated[StrictInt, Field(ge=1, le=1000)] = 40
     saddle_periods: Annotated[StrictInt, Field(ge=2, le=5000)] = 60
+    band: tuple[Annotated[StrictFloat, Field(ge=2)], Annotated[StrictFloat, Field(le=1000)]] | None = None
+
+    @model_validator(mode="after")
+    def _band_in_order(self) -> Self:
+        if self.band and not self.band[0] < self.band[1]:
+            raise ValueError("band must be [shortest, longest], in periods")
+        return self
 
 
 class Settings(Table):

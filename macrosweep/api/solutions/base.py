@@ -58,6 +58,11 @@ class Solution:
         return str(self.arrays["reason"][0])
 
     @property
+    def warnings(self) -> list[str]:
+        """What to know before using the numbers, such as a chain that is far from its AR(1)."""
+        return str(self.arrays["warning"][0]).splitlines()
+
+    @property
     def solved_by(self) -> str:
         """The algorithm that found the solution."""
         return self.layout.arrays["solved_by"].flags[self.arrays["solved_by"][0]]

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from macrosweep.schema import Layout
 
 _TABLES = ("solver", "simulation", "output")
+_HOME_TABLES = {"method": "solver", "include": "output", "variables": "output"}
 _MOST_CELLS = 600
+_ONLY_IN_JSON = ("correlation", "cycle_error", "correlation_error")
 
 
 def register(app: typer.Typer) -> None:
@@ -61,10 +63,10 @@ def _tables(assignments: list[str]) -> dict[str, dict[str, Any]]:
         table, _, key = name.rpartition(".")
         if table and table.lower() not in (*_TABLES, "parameters"):
             raise InputError(f"{shown(name)}: there is no table {shown(table)}. {suggest(table, _TABLES)}")
-        table = table.lower() or {"method": "solver", "include": "output"}.get(key.lower(), "parameters")
+        table = table.lower() or _HOME_TABLES.get(key.lower(), "parameters")
         if key in tables.setdefault(table, {}):
             raise InputError(f"{name} is given twice.")
-        is_word_list = key.lower() == "include" and '"' not in text
+        is_word_list = table == "output" and key.lower() in ("include", "variables") and '"' not in text
         words = text.strip("[]").replace(",", " ").split()
         tables[table][key] = words if is_word_list else _value(text)
     return tables
@@ -85,6 +87,8 @@ def _print(model_name: str, layout: "Layout", point: dict[str, Any]) -> None:
     how = layout.arrays["solved_by"].flags[point["solved_by"]]
     errors = f"Euler error {point['mean_euler_error']:.1e} on average and {point['euler_error']:.1e} at most"
     say(f"{model_name}: ok, solved by {how}, {errors}", style="bold")
+    for text in point["warning"].splitlines():
+        say(f"Warning: {text}", style="yellow")
     if point.get("multiplicity_share", 0) > 0:
         say(
             f"A period has several equilibria {100 * point['multiplicity_share']:.2g}% of the time.",
@@ -95,7 +99,7 @@ def _print(model_name: str, layout: "Layout", point: dict[str, Any]) -> None:
         values = point[name]
         if not spec.dims or not values.size:
             continue
-        if len(spec.dims) > 2 or values.size > _MOST_CELLS or name == "correlation":
+        if len(spec.dims) > 2 or values.size > _MOST_CELLS or name in _ONLY_IN_JSON:
             unprinted.append(name)
             continue
         labels = [layout.coords[dim].values for dim in spec.dims]

@@ -6,8 +6,8 @@
 The shock z is one household's efficiency of labour. `solvers.households` solves the model.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Any
 
 from macrosweep.solvers.base_model import Variable
 from macrosweep.solvers.markov.model import MarkovModel
@@ -37,10 +37,6 @@ class Aiyagari(MarkovModel):
         "w": Variable("wage for one efficiency unit", "goods"),
         "k_next": Variable("capital carried forward", "goods"),
     }
-
-    def reporting(self, variables: Sequence[str]) -> Self:
-        """Nothing is simulated, so fewer variables would save nothing."""
-        return self
 
     def capital_demand(self, p: Values, rate: float) -> float:
         return p.labor * (p.capital_share / (rate + p.depreciation)) ** (1 / (1 - p.capital_share))

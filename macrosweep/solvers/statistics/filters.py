@@ -7,16 +7,18 @@ from numba import njit
 
 from macrosweep.solvers.parameters import Array
 
+IN_OWN_UNITS = ("none", "hp_plain")
+
 
 def detrend(series: Array, how: str, hp_lambda: float) -> Array:
-    """Detrend (time, series) in place, into fractions of the trend or of the mean."""
+    """Detrend (time, series) in place, into fractions of the trend or of the mean unless `IN_OWN_UNITS`."""
     if how == "hp":
         np.log(series, out=series)
-    elif how != "none":
+    elif how not in IN_OWN_UNITS:
         mean = series.mean(axis=0)
         series -= mean
         series /= np.abs(mean)
-    if how in ("hp", "hp_level"):
+    if how.startswith("hp"):
         _remove_trend(series, _hp_factors(len(series), hp_lambda))
     return series
 

@@ -12,7 +12,7 @@ MOMENT = Coordinate(
 
 def rounding_noise(size: Array) -> Array:
     """The variance below which a variable of this size counts as constant: the solution is no more exact."""
-    return (1e-8 * np.abs(size) + 1e-11) ** 2
+    return (1e-8 * size) ** 2
 
 
 def standardised(

@@ -76,7 +76,7 @@ def simulate_by_hand(settings):
     return np.array([k, np.exp(x) * k**ALPHA])[..., settings["burn_in"] :]
 
 
-@pytest.mark.parametrize("detrend", ["hp", "hp_level", "mean", "none"])
+@pytest.mark.parametrize("detrend", ["hp", "hp_level", "hp_plain", "mean", "none"])
 @pytest.mark.parametrize(
     ("shocks", "aggregate", "aggregation"),
     [("chain", 1, "mean"), ("chain", 4, "last"), ("continuous", 3, "mean")],
@@ -87,7 +87,7 @@ def test_cycle_moments_under_every_option(detrend, shocks, aggregate, aggregatio
     count = 122 // aggregate
     blocks = simulate_by_hand(settings)[..., : count * aggregate].reshape(2, 6, count, aggregate)
     series = blocks.mean(axis=-1) if aggregation == "mean" else blocks[..., -1]
-    if detrend != "none":
+    if detrend not in ("none", "hp_plain"):
         series = np.log(series) if detrend == "hp" else series / series.mean(axis=-1, keepdims=True) - 1
     if detrend.startswith("hp"):
         second = np.diff(np.eye(count), 2, axis=0)
