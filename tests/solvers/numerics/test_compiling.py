@@ -1,0 +1,42 @@
+import errno
+import runpy
+
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+SOURCE = """
+from macrosweep.solvers.numerics.compiling import kernel
+
+@kernel()
+def double(x):
+    return 2 * x
+"""
+
+
+@pytest.fixture
+def load_kernel(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    (tmp_path / "loops.py").write_text(SOURCE)
+    return lambda: runpy.run_path(str(tmp_path / "loops.py"), run_name=__name__)["double"]
+
+
+def test_compiled_code_is_kept_on_disk(load_kernel, tmp_path):
+    assert load_kernel()(2) == 4
+    assert list(tmp_path.glob("__pycache__/*.nbc"))
+
+
+def test_a_kernel_runs_where_no_cache_folder_can_be_made(load_kernel, tmp_path, monkeypatch):
+    # Root ignores permissions, so a plain file stands where each folder would be.
+    (tmp_path / "__pycache__").touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "__pycache__"))
+    assert load_kernel()(2) == 4
+
+
+def test_a_kernel_runs_when_the_cache_is_over_its_quota(load_kernel, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(IndexDataCacheFile, "save", refuse)
+    assert load_kernel()(2) == 4
