@@ -17,6 +17,7 @@ from macrosweep.errors import InputError, MacrosweepError
 _URL = re.compile(r"([a-z][a-z0-9+]+)://")
 _SECRET_VARIABLE = re.compile("SECRET|TOKEN|PASSWORD|ACCESS_KEY|API_KEY|AUTH_STRING", re.IGNORECASE)
 _SHORTEST_SECRET = 6
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _REMOTE_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
 # Other processes write here too, so a cached listing would be stale.
 _REMOTE_OPTIONS = {"use_listings_cache": False}
@@ -125,6 +126,23 @@ class Folder:
         finally:
             self.remove(draft.name)
 
+    def create(self, name: str, text: str) -> bool:
+        """Write a file unless it is there. Of several who try at once, exactly one gets True."""
+        try:
+            if not self.is_local:
+                self.fs.pipe_file((self / name).url, text.encode(), mode="create")
+                return True
+            # On a disk, fsspec would look first and write afterwards.
+            with open((self / name).url, "x", encoding="utf-8") as file:
+                file.write(text)
+        except FileExistsError:
+            return False
+        except OSError as error:
+            if error.errno in _DISK_FULL:
+                self.remove(name)
+            raise
+        return True
+
     def remove(self, name: str, *, recursive: bool = False) -> None:
         with suppress(FileNotFoundError):
             if recursive:
@@ -139,6 +157,8 @@ class Folder:
             return
         existing = self.url
         while not os.path.lexists(existing):
+            if existing == os.path.dirname(existing):
+                raise InputError(f"Cannot keep results in {self}: there is no drive {existing}")
             existing = os.path.dirname(existing)
         if not os.path.isdir(existing):
             raise InputError(f"Cannot keep results in {self}: {existing} is not a folder.")
@@ -154,6 +174,6 @@ class Folder:
             if not (isinstance(error, OSError) or type(error).__module__.startswith(_REMOTE_LIBRARIES)):
                 raise
             cause = getattr(error, "strerror", None) or error
-            full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            full = getattr(error, "errno", None) in _DISK_FULL
             advice = " Free some space: the same command then carries on from here." if full else ""
             raise MacrosweepError(redact(f"Cannot {action} {self}: {cause}.{advice}")) from None

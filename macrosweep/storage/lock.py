@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import errno
+import itertools
 import json
 import os
 import socket
 import threading
 import time
 import uuid
+import zlib
 from contextlib import suppress
 from typing import Any, Self
 
@@ -27,8 +28,12 @@ MISSED_HEARTBEATS = 6
 
 def current_writer(folder: Folder) -> dict[str, Any]:
     """Who last took the folder and has not let go of it; empty if nobody."""
+    return _parse(folder.read(_WRITER))
+
+
+def _parse(lease: str | None) -> dict[str, Any]:
     try:
-        return dict(json.loads(folder.read(_WRITER) or "{}"))
+        return dict(json.loads(lease or "{}"))
     except (ValueError, TypeError):
         return {}
 
@@ -38,8 +43,12 @@ def holds(folder: Folder, token: str) -> bool:
     return current_writer(folder).get("token") == token
 
 
+class FolderBusyError(MacrosweepError):
+    """A living writer holds the folder."""
+
+
 class WriterLock:
-    """The system's file lock where there is one. Elsewhere, a lease that its holder keeps renewing."""
+    """A lease that its holder keeps renewing, behind the system's file lock where there is one."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
@@ -47,29 +56,23 @@ class WriterLock:
         self._since = now()
         self._descriptor: int | None = None
         self._released = threading.Event()
-        self._heart = threading.Thread(target=self._keep_renewing, daemon=True)
+        self._renewal = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def __enter__(self) -> Self:
         try:
             with self.folder.explaining("write to"):
                 if self.folder.is_local:
                     os.makedirs(self.folder.url, exist_ok=True)
-                if self.folder.is_local and self._lock_file():
-                    # Some shared file systems lock within one machine only.
-                    if current_writer(self.folder).get("machine", _machine()) != _machine():
-                        self._outwait_holder()
-                    self.folder.write(_WRITER, self._statement())
-                else:
-                    self._take_lease()
+                self._take_lease(has_file_lock=self.folder.is_local and self._lock_file())
         except BaseException:
             self._unlock_file()
             raise
-        self._heart.start()
+        self._renewal.start()
         return self
 
     def __exit__(self, *_error: object) -> None:
         self._released.set()
-        self._heart.join()
+        self._renewal.join()
         with suppress(MacrosweepError), self.folder.explaining("write to"):
             if holds(self.folder, self.token):
                 self.folder.remove(_WRITER)
@@ -90,17 +93,15 @@ class WriterLock:
 
     def _lock_file(self) -> bool:
         """False where the file system has no locks."""
-        try:
-            import fcntl
-        except ImportError:
-            return False
+        from filelock import lock_descriptor
+
         self._descriptor = os.open((self.folder / _LOCK).url, os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise self._busy() from None
+            is_locked = lock_descriptor(self._descriptor, blocking=False)
+        except OSError:
             return False
+        if not is_locked:
+            raise self._busy()
         return True
 
     def _unlock_file(self) -> None:
@@ -108,29 +109,37 @@ class WriterLock:
             os.close(self._descriptor)
             self._descriptor = None
 
-    def _take_lease(self) -> None:
-        if self.folder.read(_WRITER) is not None:
-            self._outwait_holder()
-            self.folder.remove(_WRITER)
-        try:
-            self.folder.fs.pipe_file((self.folder / _WRITER).url, self._statement().encode(), mode="create")
-        except FileExistsError:
-            raise self._busy() from None
-
-    def _outwait_holder(self) -> None:
-        """Return once the holder is known to be dead. Clocks differ, so only a change counts as life."""
-        holder = current_writer(self.folder)
-        if holder.get("machine") == _machine():
-            if _is_running(holder):
+    def _take_lease(self, *, has_file_lock: bool) -> None:
+        if (lease := self.folder.read(_WRITER)) is not None:
+            holder = _parse(lease)
+            # Some shared file systems lock within one machine only.
+            if holder.get("machine") != _machine():
+                self._outwait(lease)
+            elif not has_file_lock and _is_running(holder):
                 raise self._busy()
-            return
+            self._remove_dead_lease(lease)
+        if not self.folder.create(_WRITER, self._statement()):
+            raise self._busy()
+
+    def _remove_dead_lease(self, lease: str) -> None:
+        """Only one of those who found it dead may remove it, or the next would remove a fresh one."""
+        claims = (f".takeover-{zlib.crc32(lease.encode()):x}-{attempt}" for attempt in itertools.count())
+        while not self.folder.create(claim := next(claims), self.token):
+            # Its maker is about to remove the lease, unless it has died too.
+            self._outwait(lease)
+        if self.folder.read(_WRITER) == lease:
+            self.folder.remove(_WRITER)
+        self.folder.remove(claim)
+
+    def _outwait(self, lease: str) -> None:
+        """Return once the lease is gone or has expired. Clocks differ, so only a change counts as life."""
         deadline = time.monotonic() + MISSED_HEARTBEATS * HEARTBEAT_SECONDS
         while time.monotonic() < deadline:
             time.sleep(HEARTBEAT_SECONDS / 5)
-            latest = current_writer(self.folder)
-            if not latest:
+            latest = self.folder.read(_WRITER)
+            if latest is None:
                 return
-            if latest != holder:
+            if latest != lease:
                 raise self._busy()
 
     def _keep_renewing(self) -> None:
@@ -139,10 +148,10 @@ class WriterLock:
                 if holds(self.folder, self.token):
                     self.folder.write(_WRITER, self._statement())
 
-    def _busy(self) -> MacrosweepError:
+    def _busy(self) -> FolderBusyError:
         holder = current_writer(self.folder)
         who = f" (process {holder['pid']} on {holder['host']}, since {holder['since']})" if holder else ""
-        return MacrosweepError(
+        return FolderBusyError(
             f"Another macrosweep is writing to {self.folder}{who}. Wait for it to end, or use another folder."
         )
 
