@@ -61,6 +61,8 @@ class BaseModel:
         The shocks by name, if the model names them. Responses then have an `innovation` dimension.
     default_settings
         Values for a spec's `solver`, `simulation` and `output` tables, used where the spec gives none.
+    notes
+        Sentences that users should read before its results, such as what was ignored in its file.
     """
 
     family: ClassVar[str] = ""
@@ -70,10 +72,19 @@ class BaseModel:
     variables: Mapping[str, Variable] = {}
     innovations: Mapping[str, Variable] = {}
     default_settings: Mapping[str, Mapping[str, Any]] = {}
+    notes: tuple[str, ...] = ()
 
     def conflict(self, given: Mapping[str, object]) -> str | None:
         """Say why the parameters that the user gave cannot go together, or return None."""
         return None
+
+    def origins(self) -> Mapping[str, str]:
+        """Say what each derived parameter is computed from, for `macrosweep models`."""
+        return {}
+
+    def states(self) -> Sequence[str]:
+        """Name the variables that the past acts through, for `macrosweep models`."""
+        return ()
 
     def as_recorded(self, p: Values) -> Mapping[str, Any]:
         """Return the parameters as the results list them, with None for those not in use."""

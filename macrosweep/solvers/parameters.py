@@ -38,6 +38,9 @@ class Parameter:
         otherwise as well as one.
     units
         "1" for a pure number.
+    derived
+        For one without a default that the model computes unless it is given: its value at the defaults.
+        A case may then leave it out, and it is computed again there.
     """
 
     name: str
@@ -47,6 +50,12 @@ class Parameter:
     kind: Literal["number", "integer", "choice", "vector", "matrix"] = "number"
     choices: tuple[str | bool, ...] = ()
     units: str = "1"
+    derived: float | None = None
+
+    @property
+    def usual(self) -> Any:
+        """The default, or else the value that the model derives at its defaults."""
+        return self.derived if self.default is None else self.default
 
     @property
     def is_numeric(self) -> bool:
@@ -109,6 +118,20 @@ def with_defaults(parameters: tuple[Parameter, ...], **defaults: Any) -> tuple[P
     return tuple(replace(each, default=defaults.get(each.name, each.default)) for each in parameters)
 
 
+class _Unshadowed:
+    """A method that a value of the same name does not hide. That value is in `vars` alone."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> Callable[..., Values]:
+        bound: Callable[..., Values] = self._method.__get__(instance, owner)
+        return bound
+
+    def __set__(self, instance: object, value: object) -> None:
+        raise AttributeError("a method cannot be assigned to")
+
+
 class Values(SimpleNamespace):
     """Named values, read as attributes: the `p`, `now` and `expected` of a model's equations.
 
@@ -116,6 +139,7 @@ class Values(SimpleNamespace):
     (batch, shock, state). Words, integers, lists and None are shared by the whole batch.
     """
 
+    @_Unshadowed
     def map(self, change: Callable[[Array], Array]) -> Values:
         """Apply `change` to every array."""
         return Values(
@@ -125,9 +149,11 @@ class Values(SimpleNamespace):
             }
         )
 
+    @_Unshadowed
     def take(self, rows: Array | slice) -> Values:
         """Keep some calibrations of the batch."""
         return self.map(lambda value: value[rows])
 
-    def replace(self, **changes: Any) -> Values:
+    @_Unshadowed
+    def replace(self, /, **changes: Any) -> Values:
         return Values(**(vars(self) | changes))

@@ -13,7 +13,13 @@ from typing import Any
 from macrosweep.errors import InputError, shown, suggest
 from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.inputs import declarations
-from macrosweep.sweeps.model_files.loading import ModelText, model_from_text, read_model, require_one_file
+from macrosweep.sweeps.model_files.loading import (
+    ModelText,
+    model_from_text,
+    read_model,
+    require_one_file,
+    stored_model,
+)
 from macrosweep.sweeps.spec.cases import build_cases
 from macrosweep.sweeps.spec.designs import build_design
 from macrosweep.sweeps.spec.grid import axis_as_json, axis_column, axis_length, parse_axis
@@ -28,7 +34,7 @@ from macrosweep.sweeps.validation import validate_spec
 MAX_POINTS = 100_000_000
 MAX_DIMENSIONS = 24
 KEYS = (
-    *("name", "model", "model_source", "parameters", "grid", "cases", "design"),
+    *("name", "model", "model_source", "macros", "parameters", "grid", "cases", "design"),
     *("calibrate", "solver", "simulation", "output", "checks", "cluster"),
 )
 
@@ -67,8 +73,9 @@ def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
         if key not in KEYS:
             public = (known for known in KEYS if known != "model_source")
             raise InputError(f"A spec has no key or table {shown(key)}. {suggest(key, public)}")
-    text = _model_text(given.pop("model", None), given.pop("model_source", None), base_dir)
+    named, source = given.pop("model", None), given.pop("model_source", None)
     table = json_safe(given, "")
+    text = _model_text(named, source, table.get("macros"), base_dir)
     model = model_from_text(text)
     require_one_file(text, base_dir)
     known = declarations(model)
@@ -89,7 +96,7 @@ def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
             raise InputError(f"{name} is given twice, as {fixed_in}.{name} and as {place}: remove one.")
         parameters.pop(name, None)
     spec = Spec(
-        name=_folder_name(table.get("name"), stem or text.name.rpartition(":")[2]),
+        name=_folder_name(table.get("name"), stem or text.short_name),
         model_name=text.name,
         model_source=text.source,
         parameters=parameters,
@@ -104,14 +111,10 @@ def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
     return spec
 
 
-def _model_text(model: Any, source: Any, base_dir: Path) -> ModelText:
+def _model_text(model: Any, source: Any, macros: Any, base_dir: Path) -> ModelText:
     if model is None:
         raise InputError('A spec needs a model, as in model = "dmp", above its first [table].')
-    if source is None:
-        return read_model(model, base_dir)
-    if not (isinstance(source, str) and isinstance(model, str) and ":" in model):
-        raise InputError('model_source is the text of the file in model = "my_model.py:MyModel".')
-    return ModelText(model, source)
+    return read_model(model, base_dir, macros) if source is None else stored_model(model, source, macros)
 
 
 def _space(

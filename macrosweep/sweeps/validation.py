@@ -49,4 +49,3 @@ def _refuse_clashes(spec: Spec, layout: Layout, places: Mapping[str, str]) -> No
                 f"{places[name]}: the results have an array or a dimension called {name.casefold()!r}, "
                 "so it cannot be an axis too. Rename the parameter in the model."
             )
-        taken.add(name.casefold())

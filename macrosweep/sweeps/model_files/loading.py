@@ -1,4 +1,4 @@
-"""Find a model: one that is built in, a class, or a class in the user's own file."""
+"""Find a model: one that is built in, a class, a class in the user's own file, or a Dynare file."""
 
 import ast
 import functools
@@ -6,7 +6,7 @@ import hashlib
 import inspect
 import linecache
 import sys
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from macrosweep.errors import InputError, shown, suggest
 from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.blame import blaming
 from macrosweep.solvers.registry import MODEL_NAMES, builtin_model
+from macrosweep.sweeps.model_files import mod_files
 from macrosweep.sweeps.model_files.declarations import checked_instance
 from macrosweep.sweeps.text.documents import read_document, spelled
 
@@ -28,23 +29,42 @@ class ModelText(NamedTuple):
 
     @property
     def file(self) -> str:
-        return self.name.rpartition(":")[0]
+        """The file of a user's Python code, if the model has one."""
+        return "" if mod_files.is_mod_file(self.name) else self.name.rpartition(":")[0]
+
+    @property
+    def short_name(self) -> str:
+        return (
+            PureWindowsPath(self.name).stem
+            if mod_files.is_mod_file(self.name)
+            else self.name.rpartition(":")[2]
+        )
+
+    def tables(self) -> dict[str, Any]:
+        """The keys of a spec from which `stored_model` makes this again."""
+        if self.source and mod_files.is_mod_file(self.name):
+            return {"model": self.name, **mod_files.source_tables(self.source)}
+        return {"model": self.name, "model_source": self.source}
 
 
-def load_model(name_or_class: Any, base_dir: str | Path | None = None) -> BaseModel:
-    """An instance of "dmp", of "my_model.py:MyModel" (relative to `base_dir`), or of a class."""
+def load_model(name_or_class: Any, base_dir: str | Path | None = None, macros: Any = None) -> BaseModel:
+    """An instance of "dmp", of "mine.mod" or "mine.py:MyModel" (relative to `base_dir`), or of a class."""
     if isinstance(name_or_class, str | Path):
-        return model_from_text(read_model(str(name_or_class), Path(base_dir or ".")))
+        return model_from_text(read_model(str(name_or_class), Path(base_dir or "."), macros))
+    _refuse_macros(macros)
     if not issubclass(_class_of(name_or_class), BaseModel):
         raise InputError(_not_a_model(name_or_class))
     return _instance(name_or_class)
 
 
-def read_model(given: Any, base_dir: Path) -> ModelText:
+def read_model(given: Any, base_dir: Path, macros: Any = None) -> ModelText:
     """The name, and the source if it is the user's own, of a sweep's model."""
+    name = str(given).strip()
+    if isinstance(given, str | Path) and mod_files.is_mod_file(name):
+        return ModelText(name, mod_files.read_source(name, base_dir, macros or {}))
+    _refuse_macros(macros)
     if not isinstance(given, str | Path):
         return _text_of_class(given)
-    name = str(given).strip()
     file, colon, class_name = (part.strip() for part in name.rpartition(":"))
     if name.lower().endswith(".py"):
         raise InputError(f'model {shown(name)} needs the name of its class too, as in "{name}:MyModel".')
@@ -55,10 +75,27 @@ def read_model(given: Any, base_dir: Path) -> ModelText:
     return ModelText(f"{file}:{class_name}", read_document(base_dir / file, "model file").text)
 
 
+def stored_model(name: Any, source: Any, macros: Any = None) -> ModelText:
+    """The model of a spec that holds its own `model_source`. No file is read."""
+    if isinstance(name, str) and mod_files.is_mod_file(name):
+        return ModelText(name, mod_files.stored_source(source, macros or {}))
+    _refuse_macros(macros)
+    if not (isinstance(source, str) and isinstance(name, str) and ":" in name):
+        raise InputError('model_source is the text of the file in model = "my_model.py:MyModel".')
+    return ModelText(name, source)
+
+
+def _refuse_macros(macros: Any) -> None:
+    if macros:
+        raise InputError("macros are for a Dynare file, and this model is not one.")
+
+
 @functools.lru_cache(maxsize=16)
 def model_from_text(text: ModelText) -> BaseModel:
     if text.source is None:
         return builtin_model(text.name)
+    if mod_files.is_mod_file(text.name):
+        return mod_files.model_from_source(text.name, text.source)
     module = _run_module(text.file, text.source)
     class_name = text.name.rpartition(":")[2]
     found = getattr(module, class_name, None)
@@ -79,7 +116,7 @@ def model_from_text(text: ModelText) -> BaseModel:
 def require_one_file(text: ModelText, base_dir: Path) -> None:
     """Refuse imports of neighbouring files, which would reach neither workers nor the fingerprint."""
     folder = (base_dir / text.file).parent
-    for node in ast.walk(ast.parse(text.source or "")):
+    for node in ast.walk(ast.parse((text.file and text.source) or "")):
         if isinstance(node, ast.Import | ast.ImportFrom):
             names = (
                 [alias.name for alias in node.names] if isinstance(node, ast.Import) else [node.module or ""]
@@ -148,6 +185,6 @@ def is_builtin(given: Any) -> bool:
 
 def _not_a_model(given: Any) -> str:
     return (
-        f'model must be one of {", ".join(MODEL_NAMES)}, "my_model.py:MyModel", '
+        f'model must be one of {", ".join(MODEL_NAMES)}, "mine.mod", "my_model.py:MyModel", '
         f"or a subclass of macrosweep.Model, not {shown(given)}."
     )

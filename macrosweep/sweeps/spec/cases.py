@@ -35,7 +35,7 @@ class Cases(NamedTuple):
 
 
 def build_cases(given: Any, base_dir: Path, model: BaseModel, baseline: Mapping[str, Any]) -> Cases:
-    """A value that a case leaves out comes from `baseline`."""
+    """A value that a case leaves out comes from `baseline`, or is derived again."""
     known = declarations(model)
     if isinstance(given, str):
         path = base_dir / given
@@ -53,11 +53,14 @@ def build_cases(given: Any, base_dir: Path, model: BaseModel, baseline: Mapping[
     labels = _distinct_names(cases)
     names = dict.fromkeys(name for case in cases for name in case.values)
     require_known(names, model, origin)
+    rows = [{name: _value(case, known[name], baseline) for name in names} for case in cases]
+    rows = [{name: value for name, value in row.items() if value is not None} for row in rows]
+    # In the order in which the stored tables, which lack what is left out, will give them again.
+    names = dict.fromkeys(name for row in rows for name in row)
     if not names:
         raise InputError("cases: no case sets any parameter.")
-    columns = {name: as_column([_value(case, known[name], baseline) for case in cases]) for name in names}
-    rows = zip(labels, *(column.tolist() for column in columns.values()), strict=True)
-    described = {name: listed(dict(zip(columns, values, strict=True))) for name, *values in rows}
+    columns = {name: as_column([row.get(name) for row in rows]) for name in names}
+    described = listed(dict(zip(labels, rows, strict=True)))
     return Cases(Dimension(CASE, as_column(labels), columns), described, origin)
 
 
@@ -107,6 +110,8 @@ def _distinct_names(cases: list[_Case]) -> list[str]:
 def _value(case: _Case, parameter: Parameter, baseline: Mapping[str, Any]) -> Any:
     value = case.values.get(parameter.name)
     if value is None and (value := baseline.get(parameter.name)) is None:
+        if parameter.derived is not None:
+            return None
         raise InputError(
             f"{case.place}: {parameter.name} is left out, and has no default. "
             "Give it in every case, or in [parameters]."

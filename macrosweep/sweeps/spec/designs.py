@@ -120,9 +120,9 @@ def _one_at_a_time(
         axes[name] = parse_axis(values, parameter, place)
         column = axis_column(axes[name], parameter, place).tolist()
         centre[name] = canonical(own_baseline.get(name, baseline.get(name)), parameter)
-        if centre[name] is None:
+        if centre[name] is None and parameter.derived is None:
             raise InputError(f"{place} has no baseline, since {name} has no default: set it in [parameters].")
-        if problem := parameter.problem(centre[name]):
+        if centre[name] is not None and (problem := parameter.problem(centre[name])):
             raise InputError(f"The baseline of {place} {problem.rstrip('.')}.")
         changes += [(name, value) for value in column if label(value) != label(centre[name])]
         if len(changes) >= MAX_AXIS_LENGTH:
@@ -135,6 +135,6 @@ def _one_at_a_time(
     described = {
         "kind": design.kind,
         "values": {name: axis_as_json(axis) for name, axis in axes.items()},
-        "baseline": listed(centre),
+        "baseline": listed({name: value for name, value in centre.items() if value is not None}),
     }
     return Dimension(CASE, as_column(labels), columns), described

@@ -105,6 +105,7 @@ def label(value: Any) -> str:
 
 
 def _labels(column: Array) -> tuple[Any, ...]:
-    values = column.tolist()
+    """A derived parameter that a case leaves out is None in its column, and has the label NaN."""
+    values = [math.nan if each is None else each for each in column.tolist()]
     kinds = set(map(type, values))
     return tuple(values if len(kinds) == 1 and kinds != {tuple} else map(label, values))

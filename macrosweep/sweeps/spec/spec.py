@@ -40,8 +40,7 @@ class Spec:
             del settings["solver"]["method"]
         tables = {
             "name": self.name,
-            "model": self.model_name,
-            "model_source": self.model_source,
+            **ModelText(self.model_name, self.model_source).tables(),
             "parameters": listed(self.parameters),
             **copy.deepcopy(self.varying_tables),
             "calibrate": self.calibrate and self.calibrate.model_dump(mode="json"),

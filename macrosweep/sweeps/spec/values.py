@@ -63,14 +63,22 @@ def respelled(table: Any, known: Iterable[str], place: str) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise InputError(f"{place} must be a table of names and values, not {shown(table)}.")
     names = list(known)
-    by_folded = {folded(name): name for name in names}
     result: dict[str, Any] = {}
     for key, value in table.items():
-        name = key if key in names else by_folded.get(folded(key), str(key))
+        name = _meant(str(key), value, names)
         if name in result:
             raise InputError(f"{place} gives {name} twice.")
         result[name] = value
     return result
+
+
+def _meant(key: str, value: Any, names: list[str]) -> str:
+    """A trailing underscore sets a name apart from Python's (`lambda_`) or from the results' (`status_`)."""
+    words = value if isinstance(value, list) else [value]
+    is_solution_method = key == "method" and all(isinstance(each, str) for each in words)
+    if f"{key}_" in names and (key == "method" or key not in names) and not is_solution_method:
+        return f"{key}_"
+    return key[:-1] if key not in names and key.endswith("_") and key[:-1] in names else spelled(key, names)
 
 
 def require_known(names: Iterable[str], model: BaseModel, prefix: str) -> None:

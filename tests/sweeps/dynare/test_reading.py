@@ -1,0 +1,184 @@
+import math
+
+import numpy as np
+import pytest
+
+from macrosweep.errors import InputError
+from macrosweep.solvers.parameters import Values
+from macrosweep.sweeps.dynare.model import DynareModel
+from macrosweep.sweeps.dynare.source import Files
+from tests.mod_files import GROWTH, HEAD, calibrated, read, residuals
+
+SET = "a = 0.5; b = 1; c = 0;\n"
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("-p^2 + 2^-1*p", -3),
+        ("12/p/3 - 1 - 1", 0),
+        ("x(+1) - x(-2) + e(1) + p(+1)", 3 + 11 + 2),
+        ("k + 100*k(+1)", 9 + 1000),
+        ("local", 9 * 2),
+        ("(p >= 2) + (p > 2) + (1 < p == 1) + (p != 2)", 2),
+        ("LN(p) + Log10(100) + max(p, 3)", math.log(2) + 5),
+        ("normcdf(3, 3, p) + normpdf(1, 1, p)", 0.5 + 0.5 / math.sqrt(2 * math.pi)),
+        ("logncdf(1, 0, p) + erfc(0.3)", 0.5 + math.erfc(0.3)),
+        ("diff(p*x)", 2),
+        ("1.5d1 + .5 /* ; end; */ + 2. // ;\n", 17.5),
+    ],
+)
+def test_equations_mean_what_they_mean_in_dynare(expression, expected):
+    model = read(
+        "VAR x, k; varexo e; parameters p; predetermined_variables k; p = 2;\n"
+        f"Model; # local = k*p; [name='a; b', other] {expression}; x = k; END;"
+    )
+    found, _ = residuals(model, lambda name, lead: np.float64(2 if name == "p" else 10 + lead))
+    assert found == pytest.approx(expected)
+
+
+def test_labels_and_tags_are_kept():
+    model = read(GROWTH)
+    assert [each.long_name for each in model.variables.values()] == ["consumption", "$K_t$", "z"]
+    assert [each.name for each in model.equations(Values())][:2] == [
+        "Euler equation",
+        "equation 2 (m.mod, line 10)",
+    ]
+    text = "var i y; model; [mcp='i > -0.5'] i = y; [static] y = 1; [dynamic] y = y(-1); end;"
+    bounded, dynamic = read(text).equations(Values())
+    assert bounded.complement == ("i", -0.5, math.inf)
+    assert (bounded.static, dynamic.right.lead, dynamic.static.arguments[1].value) == (None, -1, 1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_any_encoding_and_line_end(tmp_path, encoding, line_end):
+    text = "// Galí\n" + GROWTH.replace("consumption", "dépense")
+    (tmp_path / "m.mod").write_bytes(text.replace("\n", line_end).encode(encoding))
+    model = DynareModel(Files(tmp_path), "m.mod", {})
+    assert model.variables["c"].long_name == "dépense"
+    assert calibrated(model).parameters["beta"] == pytest.approx([1 / 1.01])
+
+
+def test_what_derives_from_a_given_parameter_is_derived_again():
+    model = read(GROWTH)
+    calibration = calibrated(model, annual_rate=[0.04, 0.4])
+    assert calibration.parameters["beta"] == pytest.approx([1 / 1.01, 1 / 1.1])
+    assert calibration.levels["k"] == pytest.approx((0.3 / np.array([1.01, 1.1])) ** (1 / 0.7))
+    assert calibrated(model, annual_rate=[0.4], beta=[0.5]).parameters["beta"] == [0.5]
+    assert model.recipe.sources("beta") == ["annual_rate"]
+    defaults = {each.name: each.default for each in model.parameters}
+    assert defaults == {"alpha": 0.3, "beta": None, "rho": 0.9, "annual_rate": 0.04, "stderr_e": 0.01}
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("a = 0.5; b = 2*a;\nset_param_value('a', 0.5)", 0.2),
+        ("a = 0.3; b = 2*a; a = 0.5;", 0.6),
+        ("a = 0.3; a = a + 0.2; b = 2*a;", 0.2),
+        ("M_.params(1) = 0.5;\nb = 2*a;", 0.2),
+        ("if c > 1\na = 0.3;\nelse\na = 0.5;\nend\nb = 2*a;", 0.2),
+        ("b = 2*a;", 0.2),
+        ("a = 0.5; b = 2*a;\nstoch_simul; b = 7;", 0.2),
+        ("a = 0.5; b = 1;\nh = 1; b = 2*a;", 1),
+    ],
+)
+def test_a_given_value_replaces_the_last_assignment(code, expected):
+    found = calibrated(read(f"{HEAD}c = 0;\n{code}"), a=[0.1]).parameters
+    assert (found["a"], found["b"]) == pytest.approx((0.1, expected))
+
+
+def test_the_steady_state_runs_as_often_as_in_dynare():
+    text = f"{HEAD}{SET}steady_state_model; b = 2*b; y = b/(1 - a); end;\n"
+    assert calibrated(read(text)).parameters["b"] == [2]
+    assert calibrated(read(text + "steady; check; stoch_simul;")).parameters["b"] == [4]
+
+
+def test_a_parameter_that_the_steady_state_sets_or_nothing_sets_is_named():
+    model = read(f"{HEAD}a = 0.5;\nsteady_state_model; y = 1;\nb = 1 - a - c; end;")
+    assert "m.mod, line 5" in model.conflict({"b": 1, "c": 1})
+    assert "line 1, column 35: the parameter `c` has no value" in model.conflict({"a": 0.1})
+    assert model.conflict({"c": 1}) is None
+
+
+def test_shocks_follow_their_statements():
+    def covariance(shocks, **given):
+        return calibrated(read(f"{HEAD}{SET}shocks; {shocks} end;"), **given).covariance[0].ravel().tolist()
+
+    correlated = "corr u, e = 0.5; var e; stderr 4*a; var u = 9;"
+    assert covariance(correlated) == [4, 3, 3, 9]
+    assert covariance(correlated, a=[1]) == [16, 6, 6, 9]
+    assert covariance(correlated, stderr_u=[1], corr_e_u=[-1]) == [4, -2, -2, 1]
+    assert covariance("var e = 4; var u = 9; var e, u = 3;", stderr_u=[2]) == [4, 3, 3, 4]
+    assert covariance("var e = 4;", stderr_u=[1], corr_e_u=[0.5]) == [4, 1, 1, 1]
+    assert covariance("var e = 4; end; shocks(overwrite); var u = 1; var y = 2;") == [0, 0, 0, 1]
+    assert covariance("var e; stderr 1; end;\nM_.Sigma_e(1, 1) = 4;\nshocks;") == [4, 0, 0, 0]
+
+
+def test_initval_gives_a_guess_and_the_means_of_shocks():
+    calibration = calibrated(read(f"{HEAD}{SET}initval; e = 2*a; y = e + 1; end; steady;"), a=[1])
+    assert not calibration.is_steady_state
+    assert calibration.levels == {"y": 3, "e": 2, "u": 0}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("k = exp(z)*k(-1)^alpha - c;", "k = exp(z)**k(-1);", r"line 10, column 12: syntax error.*'\*'"),
+        ("- c;", "- c", "line 11, column 1: syntax error.*`;` missing"),
+        ("rho*z(-1)", "rh*z(-1)", "line 11, column 5: `rh` is not declared. Did you mean 'rho'"),
+        ("rho*z(-1)", "rho(z(-1))", "line 11, column 5: a lead or lag must be a whole number"),
+        ("rho*z(-1)", "rho*z(-9999)", "limited to 200"),
+        ("rho*z(-1)", "myfun(z)", "line 11, column 5: .*external functions"),
+        ("rho*z(-1)", "(" * 500 + "z" + ")" * 500, "line 11.*nested deeper"),
+        ("rho*z(-1)", "-" * 5000 + "z", "line 11.*nested too deeply"),
+        ("z = rho*z(-1) + e;", "", "line 7, column 1: the model has 2 equations for 3 variables"),
+        ("z;\nvarexo", "z\nvarexo", "line 3, column 1: .*`;` is missing before `varexo`"),
+        ("varexo e;", "varexo e c;", "line 3, column 10: `c` is already a variable"),
+        ("rho = 0.9;", "z = 0.9;", "line 5, column 34: `z` is a variable, not a parameter"),
+        ("var e; stderr", "var ee; stderr", "line 16, column 13: `ee` is not declared"),
+        ("k^alpha - k;", "k^alpha - z;", "line 14: `z` is used before it is assigned"),
+        ("check;", "/* check;", "line 17, column 1: this comment has no"),
+        ("check;", "chekc;", "line 17: `chekc` is not"),
+        ("check;", "varobs c", "line 17.*has no `;`"),
+        ("check;", "estimation(datafile=d);", "line 17: `estimation` cannot be used.*Assign its results"),
+        ("irf=12);", "irf=12); ramsey_model;", "line 18, column 31: .*first-order conditions"),
+        ("irf=12", "partial_information", "line 18: .*partial_information"),
+        ("var c", "var(log) c", "line 2, column 5: `var.log.` cannot be used"),
+    ],
+)
+def test_bad_input_gets_one_message_with_its_place(old, new, message):
+    assert old in GROWTH
+    with pytest.raises(InputError, match=rf"^m\.mod, .*{message}"):
+        read(GROWTH.replace(old, new))
+
+
+def test_the_first_stoch_simul_sets_the_defaults():
+    def settings(command, model="model"):
+        return read(HEAD.replace("model", model) + SET + command).default_settings
+
+    assert settings("")["solver"]["method"] == "linear"
+    assert settings("stoch_simul;")["solver"]["method"] == "second_order"
+    assert settings("stoch_simul;", "model(linear)")["solver"]["method"] == "linear"
+    assert settings("options_.order = 1;\nstoch_simul;")["solver"]["method"] == "linear"
+    first = settings(
+        "stoch_simul(order=3, irf=7, hp_filter=1e5, graph_format=(eps, pdf)) y; stoch_simul(order=1);"
+    )
+    assert (first["solver"]["method"], first["output"]["irf_periods"]) == ("third_order", 7)
+    assert first["simulation"]["hp_lambda"] == 1e5
+    assert settings("stoch_simul(bandpass_filter=[8 40]);")["output"]["band"] == (8, 40)
+    assert read(HEAD + SET + "stoch_simul(loglinear);").in_logs
+
+
+def test_what_is_ignored_is_said():
+    code = "h = 1; b = 2;\ncheck; histval; y(0) = 1; end;\nstoch_simul(periods=9);\nforecast; a = 0.1;"
+    notes = " ".join(read(HEAD + SET + code).notes)
+    for words in (
+        "stoch_simul, at line 6",
+        "histval (line 5)",
+        "periods",
+        "forecast (line 7)",
+        "sets b",
+    ):
+        assert words in notes
