@@ -10,11 +10,12 @@ from typing import Any
 from macrosweep.api.solutions.base import Solution
 from macrosweep.errors import SolutionWarning
 from macrosweep.solvers.batch import as_reported, result_layout, solve_points
-from macrosweep.solvers.inputs import check_inputs, declarations
+from macrosweep.solvers.family import Request
+from macrosweep.solvers.inputs import check_inputs, declarations, notes_on
 from macrosweep.sweeps.model_files.declarations import try_equations
 from macrosweep.sweeps.model_files.loading import is_builtin, load_model
 from macrosweep.sweeps.spec.tables import parse_settings
-from macrosweep.sweeps.spec.values import canonical, json_safe
+from macrosweep.sweeps.spec.values import canonical, json_safe, underscored
 
 # The subclass for each family that offers more than its stored arrays, in the module of the family's name.
 _SOLUTIONS = {"one_state": "OneStateSolution", "households": "HouseholdsSolution"}
@@ -27,6 +28,7 @@ def solve(
     solver: Mapping[str, Any] | None = None,
     simulation: Mapping[str, Any] | None = None,
     output: Mapping[str, Any] | None = None,
+    macros: Mapping[str, Any] | None = None,
     **parameters: Any,
 ) -> Solution:
     """Solve one calibration of a model, exactly as a sweep would.
@@ -34,13 +36,16 @@ def solve(
     Parameters
     ----------
     model
-        A built-in model's name, "my_model.py:MyModel", or a subclass of `macrosweep.Model`.
+        A built-in model's name, "mine.mod", "my_model.py:MyModel", or a subclass of `macrosweep.Model`.
     method
         Short for `solver={"method": ...}`. The default is the model's own, mostly "newton".
     solver, simulation, output
         The tables of a spec, as dictionaries.
+    macros
+        Macro variables for a Dynare file, as its -D gives them.
     **parameters
-        Values in place of the model's defaults.
+        Values in place of the model's defaults. A name that Python or this function has taken is written
+        with a trailing underscore: `lambda_=0.5`.
 
     Returns
     -------
@@ -55,14 +60,15 @@ def solve(
     Warns
     -----
     SolutionWarning
-        For each of the solution's `warnings`.
+        For each of the solution's `warnings`, and for what was ignored in a Dynare file.
     """
-    instance = load_model(model)
+    instance = load_model(model, macros=json_safe(macros or {}, "macros"))
     solver = {**(solver or {}), **({"method": method} if method else {})}
     tables = {"solver": solver, "simulation": dict(simulation or {}), "output": dict(output or {})}
     settings = parse_settings(instance, tables)
     declared = declarations(instance)
     given = {name: json_safe(value, name) for name, value in parameters.items() if value is not None}
+    given = {underscored(name, value, declared): value for name, value in given.items()}
     fixed = {name: canonical(value, declared.get(name)) for name, value in given.items()}
     check_inputs(instance, fixed, {}, settings, places={name: name for name in fixed})
     if not is_builtin(instance):
@@ -73,7 +79,7 @@ def solve(
     solution = _solution_class(instance.family)(
         as_reported(instance, settings), settings, layout, arrays, solved[0] if solved else None
     )
-    for text in solution.warnings:
+    for text in (*notes_on(instance, Request(fixed, {}, settings)), *solution.warnings):
         warnings.warn(text, SolutionWarning, stacklevel=2)
     return solution
 

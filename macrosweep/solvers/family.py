@@ -248,6 +248,10 @@ class Family(Protocol[ModelType]):
         """Raise InputError for what would spoil every point. `place` says where a name stands in the spec."""
         return None
 
+    def notices(self, model: ModelType, request: Request) -> list[str]:
+        """Return a sentence for each thing in the model that the requested methods leave out."""
+        return []
+
     def method_problem(self, model: ModelType, options: Values, settings: Settings) -> str | None:
         """Say why `settings.solver.method` cannot serve these options. Their numbers are not read."""
         return None

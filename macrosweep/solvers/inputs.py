@@ -78,7 +78,7 @@ def check_inputs(
 
 def _hint(name: str, declared: Mapping[str, Parameter]) -> str:
     word = name.casefold()
-    if word in ("sigma", "σ"):
+    if word in ("sigma", "σ") and "shock_sd" in declared:
         return SIGMA_HINT
     if word == "method":
         return "The method belongs in [solver], or on an axis."
@@ -88,7 +88,8 @@ def _hint(name: str, declared: Mapping[str, Parameter]) -> str:
 def _worth_checking(values: Sequence[Any], parameter: Parameter) -> Sequence[Any]:
     if parameter.kind == "number" and isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
         return values[~np.isfinite(values)][:1].tolist()
-    return values.tolist() if isinstance(values, np.ndarray) else values
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    return listed if parameter.derived is None else [each for each in listed if each is not None]
 
 
 def _check_settings(model: BaseModel, settings: Settings) -> None:
@@ -123,6 +124,11 @@ def _check_methods(model: BaseModel, request: Request) -> None:
         reasons = [family_of(model).method_problem(model, each, chosen) for each in options]
         if all(reasons):
             raise InputError(f"method {method!r}: {reasons[0]}")
+
+
+def notes_on(model: BaseModel, request: Request) -> list[str]:
+    """What users should read before the results of a request that has passed `check_inputs`."""
+    return [*model.notes, *family_of(model).notices(model, request)]
 
 
 def declarations(model: BaseModel) -> dict[str, Parameter]:
@@ -189,7 +195,7 @@ def out_of_bounds(model: BaseModel, p: Values) -> dict[int, str]:
     """The rows of a batch with a number outside its bounds, each with its first reason."""
     reasons: dict[int, str] = {}
     for parameter in model.parameters:
-        values = getattr(p, parameter.name)
+        values = vars(p)[parameter.name]
         if isinstance(values, np.ndarray):
             for row in np.flatnonzero(~parameter.contains(values.ravel())).tolist():
                 reasons.setdefault(row, f"{parameter.name} {parameter.problem(values[row].item())}")

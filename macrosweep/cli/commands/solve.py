@@ -9,7 +9,7 @@ import typer
 if TYPE_CHECKING:
     from macrosweep.schema import Layout
 
-_TABLES = ("solver", "simulation", "output")
+_TABLES = ("solver", "simulation", "output", "macros")
 _HOME_TABLES = {"method": "solver", "include": "output", "variables": "output"}
 _MOST_CELLS = 600
 _ONLY_IN_JSON = ("correlation", "cycle_error", "correlation_error")
@@ -20,7 +20,9 @@ def register(app: typer.Typer) -> None:
 
 
 def solve(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A built-in model, or my_model.py:MyModel.")],
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A built-in model, mine.mod or my_model.py:MyModel.")
+    ],
     values: Annotated[
         list[str] | None,
         typer.Argument(
@@ -34,12 +36,15 @@ def solve(
 
     Exits 1 if the solution is not ok.
     """
+    from macrosweep.api.console import err, out, say
     from macrosweep.errors import MacrosweepError
     from macrosweep.schema import Status
     from macrosweep.sweeps.evaluate import evaluate, spec_layout
     from macrosweep.sweeps.load import load_spec
 
-    spec = load_spec({"model": model, **_tables(values or [])})
+    spec = load_spec({"model": model, **assigned_tables(values or [])})
+    for note in spec.notes:
+        say(f"Note: {note}", style="yellow", console=err if as_json else out)
     layout = spec_layout(spec)
     point = {name: array[0] for name, array in evaluate(spec, [0]).items()}
     status = Status(point["status"])
@@ -51,7 +56,7 @@ def solve(
         raise MacrosweepError(f"{spec.model_name} is {status.label}: {point['reason']}")
 
 
-def _tables(assignments: list[str]) -> dict[str, dict[str, Any]]:
+def assigned_tables(assignments: list[str]) -> dict[str, dict[str, Any]]:
     """The spec's tables that NAME=VALUE words stand for."""
     from macrosweep.errors import InputError, shown, suggest
 
@@ -63,7 +68,9 @@ def _tables(assignments: list[str]) -> dict[str, dict[str, Any]]:
         table, _, key = name.rpartition(".")
         if table and table.lower() not in (*_TABLES, "parameters"):
             raise InputError(f"{shown(name)}: there is no table {shown(table)}. {suggest(table, _TABLES)}")
-        table = table.lower() or _HOME_TABLES.get(key.lower(), "parameters")
+        # A model may have a parameter called `method`, and only that takes a number.
+        home = _HOME_TABLES.get(key.lower()) if not isinstance(_value(text), int | float) else None
+        table = table.lower() or home or "parameters"
         if key in tables.setdefault(table, {}):
             raise InputError(f"{name} is given twice.")
         is_word_list = table == "output" and key.lower() in ("include", "variables") and '"' not in text

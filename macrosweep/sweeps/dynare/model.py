@@ -22,7 +22,8 @@ from macrosweep.sweeps.dynare.source import Files
 RESERVED = frozenset(
     """case method status reason warning solved_by judged_by euler_error mean_euler_error parameters parameter
     steady_state variable variable_name variable_units other moment ergodic cycle cycle_error correlation
-    correlation_error filtered variance_share irf innovation horizon target target_gap""".split()  # noqa: SIM905
+    correlation_error filtered variance_share irf innovation horizon target target_gap target_value
+    irf_baseline eigenvalues root part""".split()  # noqa: SIM905
 )
 
 

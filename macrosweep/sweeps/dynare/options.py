@@ -62,7 +62,7 @@ class Options:
             output["irf_periods"] = min(periods, _MOST_RESPONSES)
         if "bandpass_filter" in self._stated:
             output["band"] = band = tuple(map(_float, self._stated["bandpass_filter"])) or (6.0, 32.0)
-            if len(band) != 2 or not 2 <= band[0] < band[1] < math.inf:
+            if len(band) != 2 or not 2 <= band[0] < band[1] <= 1000:
                 raise self._place.error(
                     "bandpass_filter needs its shortest and longest period, as in [6 32]."
                 )

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from macrosweep.solvers.base_model import BaseModel
+from macrosweep.solvers.family import Request
+from macrosweep.solvers.inputs import notes_on
 from macrosweep.solvers.settings import Settings
 from macrosweep.sweeps.model_files.loading import ModelText, model_from_text
 from macrosweep.sweeps.spec.space import Space
@@ -32,6 +34,11 @@ class Spec:
     @property
     def model(self) -> BaseModel:
         return model_from_text(ModelText(self.model_name, self.model_source))
+
+    @property
+    def notes(self) -> list[str]:
+        """What users should read before the results, such as what was ignored in a Dynare file."""
+        return notes_on(self.model, Request(self.parameters, self.space.varying_arrays, self.settings))
 
     def to_dict(self) -> dict[str, Any]:
         """The spec as JSON, which `load_spec` reads back. The order of its keys matters."""

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -65,20 +65,20 @@ def respelled(table: Any, known: Iterable[str], place: str) -> dict[str, Any]:
     names = list(known)
     result: dict[str, Any] = {}
     for key, value in table.items():
-        name = _meant(str(key), value, names)
+        name = spelled(underscored(str(key), value, names), names)
         if name in result:
             raise InputError(f"{place} gives {name} twice.")
         result[name] = value
     return result
 
 
-def _meant(key: str, value: Any, names: list[str]) -> str:
+def underscored(key: str, value: Any, names: Collection[str]) -> str:
     """A trailing underscore sets a name apart from Python's (`lambda_`) or from the results' (`status_`)."""
     words = value if isinstance(value, list) else [value]
     is_solution_method = key == "method" and all(isinstance(each, str) for each in words)
     if f"{key}_" in names and (key == "method" or key not in names) and not is_solution_method:
         return f"{key}_"
-    return key[:-1] if key not in names and key.endswith("_") and key[:-1] in names else spelled(key, names)
+    return key[:-1] if key not in names and key.endswith("_") and key[:-1] in names else key
 
 
 def require_known(names: Iterable[str], model: BaseModel, prefix: str) -> None:
