@@ -133,7 +133,7 @@ def test_the_reserved_names_cover_the_plain_words_that_results_use():
     assert {name for name in (*layout.arrays, *layout.coords) if "_" not in name} <= RESERVED
 
 
-def test_a_stored_sweep_is_reused_verified_and_reported(command):
+def test_a_stored_sweep_is_reused_and_analysed_without_its_file(command, capsys):
     spec = {
         "model": str(Path("growth.mod").resolve()),
         "grid": {"alpha": [0.3, 0.35], "rho": [0.5, 0.9]},
@@ -142,8 +142,8 @@ def test_a_stored_sweep_is_reused_verified_and_reported(command):
     macrosweep.run(spec, out="out", prefect=False, workers=1)
     spec["grid"]["alpha"].append(0.4)
     spec["checks"] = {"more_capital": "increasing(steady_state.k, alpha)"}
-    ds = macrosweep.run(spec, out="out", prefect=False, workers=1)
-    assert json.loads(ds.attrs["summary"])["reused"] == 4
+    macrosweep.run(spec, out="out", prefect=False, workers=1)
+    assert "reused 4" in capsys.readouterr().err
     Path("growth.mod").unlink()
     for arguments in (["check"], ["sensitivity", "ergodic.k.std"], ["verify", "--points", "2"]):
         result = command(arguments[0], "out", *arguments[1:])
