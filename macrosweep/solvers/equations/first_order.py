@@ -6,21 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrosweep.errors import InputError, MacrosweepError
 from macrosweep.schema import Status
 from macrosweep.solvers.base_model import Rejection
 from macrosweep.solvers.equations.steady_state import Points
 from macrosweep.solvers.equations.system import System
-from macrosweep.solvers.numerics.pencils import STABLE_MODULUS, ZERO_PIVOT, balance, ordered_qz
+from macrosweep.solvers.numerics.pencils import STABLE_MODULUS, ZERO_PIVOT, Schur, balance, ordered_qz
 from macrosweep.solvers.numerics.roots import solve_each
 from macrosweep.solvers.parameters import Array
 
-_UNDETERMINED = (
-    Status.INDETERMINATE,
-    "the linearised equations do not determine the variables: look for a redundant equation",
-)
-_RANK_FAILURE = (Status.EXPLOSIVE, "the stable roots do not belong to the states (the rank condition fails)")
-_INACCURATE = (Status.NOT_CONVERGED, "the linearised equations are too ill-conditioned to solve")
+_UNDETERMINED = "the linearised equations do not determine the variables: look for a redundant equation"
+_RANK_FAILURE = "the stable roots do not belong to the states (the rank condition fails)"
+_ILL_CONDITIONED = "the linearised equations are too ill-conditioned to solve"
 
 
 @dataclass(frozen=True)
@@ -80,21 +76,21 @@ def first_order(points: Points) -> tuple[FirstOrder, list[Rejection]]:
     for columns, block in ((forward, ahead), (states, behind)):
         sizes[:, :, columns] = np.maximum(sizes[:, :, columns], np.abs(block))
     rows, units = balance(sizes)
-    lead, lag, verdicts = _pencil(
+    lead, lag, is_singular = _pencil(
         system, rows * ahead * units[..., forward], rows * today * units, rows * behind * units[..., states]
     )
-    roots, policy = _stable_subspace(lead, lag, len(states), verdicts)
+    schur = ordered_qz(lead, lag)
+    schur.roots[is_singular] = complex(np.nan, np.nan)
+    policy, verdicts = _stable_subspace(schur, len(states), is_singular)
+    roots = np.take_along_axis(schur.roots, np.lexsort((schur.roots.imag, np.abs(schur.roots))), axis=1)
     policy = units[:, 0, forward, None] * policy / units[..., states]
 
     today = today.copy()
     today[:, :, states] += ahead @ policy
     solution = FirstOrder(points, np.empty_like(given), ahead, today, rows, units[:, 0], roots)
     solution.slopes[:] = solution.divide(today, -given)
-    for row in np.flatnonzero(~_is_consistent(solution, policy)):
-        verdicts[row] = verdicts[row] or _INACCURATE
-    for verdict in dict.fromkeys(filter(None, verdicts)):
-        rejections.append(Rejection(np.array([each == verdict for each in verdicts]), verdict[1], verdict[0]))
-    return solution, rejections
+    inconsistent = Rejection(~_is_consistent(solution, policy), _ILL_CONDITIONED, Status.NOT_CONVERGED)
+    return solution, [*rejections, *verdicts, inconsistent]
 
 
 def not_differentiable(system: System, undefined: Array) -> list[Rejection]:
@@ -106,10 +102,7 @@ def not_differentiable(system: System, undefined: Array) -> list[Rejection]:
     ]
 
 
-Verdicts = list[tuple[Status, str] | None]
-
-
-def _pencil(system: System, ahead: Array, today: Array, behind: Array) -> tuple[Array, Array, Verdicts]:
+def _pencil(system: System, ahead: Array, today: Array, behind: Array) -> tuple[Array, Array, Array]:
     """Eliminate static variables: lead · (x, j′) = lag · (x₋, j), for states x and forward variables j."""
     states, forward = system.states, system.forward
     static = np.setdiff1d(np.arange(today.shape[2]), np.union1d(states, forward))
@@ -127,36 +120,26 @@ def _pencil(system: System, ahead: Array, today: Array, behind: Array) -> tuple[
         np.concatenate([block, np.broadcast_to(tie, (len(block), *tie.shape))], axis=1)
         for block, tie in zip((lead, lag), ties, strict=True)
     )
-    return lead, lag, [_UNDETERMINED if each else None for each in is_singular]
+    return lead, lag, is_singular
 
 
-def _stable_subspace(lead: Array, lag: Array, states: int, verdicts: Verdicts) -> tuple[Array, Array]:
-    """Return the sorted roots, and the forward variables as a function of the states. Fill in `verdicts`."""
-    roots, bases = (
-        np.full(lead.shape[:2], complex(np.nan, np.nan)),
-        np.ones_like(lead) * np.eye(lead.shape[1]),
-    )
-    for row in range(len(lead) if lead.size else 0):
-        try:
-            if verdicts[row] is None:
-                *_, bases[row], roots[row] = ordered_qz(lead[row], lag[row])
-        except MacrosweepError as error:
-            verdicts[row] = _UNDETERMINED if isinstance(error, InputError) else _INACCURATE
-    inverse = solve_each(bases[:, :states, :states], np.ones((len(lead), 1, 1)) * np.eye(states))
+def _stable_subspace(schur: Schur, states: int, is_singular: Array) -> tuple[Array, list[Rejection]]:
+    """Return the forward variables as a function of the states, and Blanchard and Kahn's verdicts."""
+    verdicts = [
+        Rejection(is_singular | np.isnan(schur.roots).any(axis=1), _UNDETERMINED, Status.INDETERMINATE),
+        Rejection(~schur.is_ordered, _ILL_CONDITIONED, Status.NOT_CONVERGED),
+    ]
+    unstable, needed = (np.abs(schur.roots) > STABLE_MODULUS).sum(axis=1), schur.roots.shape[1] - states
+    for count in np.unique(unstable[unstable != needed]):
+        status = Status.INDETERMINATE if count < needed else Status.EXPLOSIVE
+        outcome = "many stable solutions" if count < needed else "no stable solution"
+        reason = f"{outcome} (unstable roots: {count}; forward-looking variables: {needed})"
+        verdicts.append(Rejection(unstable == count, reason, status))
+    on_states = schur.z[:, :states, :states]
+    inverse = solve_each(on_states, np.broadcast_to(np.eye(states), on_states.shape))
     has_rank = np.abs(inverse).max(axis=(1, 2), initial=0) < 1 / ZERO_PIVOT
-    needed = lead.shape[1] - states
-    for row, unstable in enumerate((np.abs(roots) > STABLE_MODULUS).sum(axis=1)):
-        if verdicts[row] is None and unstable != needed:
-            status = Status.INDETERMINATE if unstable < needed else Status.EXPLOSIVE
-            outcome = "many stable solutions" if unstable < needed else "no stable solution"
-            verdicts[row] = (
-                status,
-                f"{outcome}: {unstable} unstable roots for {needed} forward-looking variables",
-            )
-        elif verdicts[row] is None and not has_rank[row]:
-            verdicts[row] = _RANK_FAILURE
-    order = np.lexsort((roots.imag, np.abs(roots)))
-    return np.take_along_axis(roots, order, axis=1), bases[:, states:, :states] @ inverse
+    verdicts.append(Rejection(~has_rank, _RANK_FAILURE, Status.EXPLOSIVE))
+    return schur.z[:, states:, :states] @ inverse, verdicts
 
 
 def _is_consistent(solution: FirstOrder, policy: Array) -> Array:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrosweep.errors import InputError, MacrosweepError
 from macrosweep.solvers.parameters import Array
 
 # Unit roots count as stable. Rounding moves a repeated one by about the square root of precision.
@@ -16,45 +15,44 @@ ZERO_PIVOT = 1e-12
 
 
 class Schur(NamedTuple):
-    """lead = q s z' and lag = q t z', with the roots in the order of the diagonal."""
+    """lead = q s z' and lag = q t z', for a batch of pencils.
+
+    Attributes
+    ----------
+    roots
+        In the order of the diagonal, of shape (batch, root). Where a pencil is singular for every x, NaN.
+    is_ordered
+        False where a pencil is too ill-conditioned for its roots to be separated.
+    """
 
     s: Array
     t: Array
     q: Array
     z: Array
     roots: Array
+    is_ordered: Array
 
 
 def ordered_qz(lead: Array, lag: Array, modulus: float = STABLE_MODULUS) -> Schur:
-    """Decompose one balanced pencil, with the roots up to `modulus` first.
-
-    Raises
-    ------
-    InputError
-        If the pencil is singular for every x.
-    MacrosweepError
-        If the roots cannot be separated.
-    """
+    """Decompose balanced pencils of shape (batch, n, n), with the roots up to `modulus` first."""
     # On a small pencil, the checks in `scipy.linalg.ordqz` cost several times as much as LAPACK does.
     from scipy.linalg.lapack import dgges, dtgsen
 
-    t, s, _, real, imaginary, below, q, z, _, failed = dgges(lambda *root: None, lag, lead)
-    if not failed:
-        first = np.abs(_roots(real + 1j * imaginary, below)) <= modulus
-        t, s, real, imaginary, below, q, z, *_, failed = dtgsen(first, t, s, q, z, ijob=0)
-    if failed:
-        raise MacrosweepError("The system is too ill-conditioned to separate its stable roots.")
-    return Schur(s, t, q, z, _roots(real + 1j * imaginary, below))
-
-
-def _roots(above: Array, below: Array) -> Array:
-    height, depth = np.abs(above), np.abs(below)
-    if np.maximum(height, depth).min() < ZERO_PIVOT:
-        raise InputError(
-            "The equations do not determine the variables: gamma1 - x gamma0 is singular for every x. "
-            "Look for a redundant equation, or a variable that appears in none."
+    s, t, q, z = np.empty((4, *lead.shape))
+    real, imaginary, below = np.ones((3, *lead.shape[:2]))
+    failed = np.zeros(len(lead), dtype=bool)
+    for i in range(len(lead) if lead.size else 0):
+        upper, lower, _, x, y, beta, left, right, _, stuck = dgges(lambda *root: None, lag[i], lead[i])
+        first = np.hypot(x, y) <= modulus * np.abs(beta)
+        t[i], s[i], real[i], imaginary[i], below[i], q[i], z[i], *_, refused = dtgsen(
+            first, upper, lower, left, right, ijob=0
         )
-    return np.divide(above, below, out=np.full_like(above, np.inf), where=depth > ZERO_PIVOT * height)
+        failed[i] = stuck or refused
+    above = real + 1j * imaginary
+    height, depth = np.abs(above), np.abs(below)
+    roots = np.divide(above, below, out=np.full_like(above, np.inf), where=depth > ZERO_PIVOT * height)
+    roots[(np.maximum(height, depth) < ZERO_PIVOT).any(axis=1)] = complex(np.nan, np.nan)
+    return Schur(s, t, q, z, roots, ~failed)
 
 
 def balance(sizes: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from macrosweep.errors import InputError
+from macrosweep.errors import InputError, MacrosweepError
 from macrosweep.solvers.numerics.pencils import STABLE_MODULUS, ZERO_PIVOT, balance, ordered_qz
 from macrosweep.solvers.parameters import Array
 
@@ -94,7 +94,7 @@ def solve_linear(gamma0: Any, gamma1: Any, psi: Any, pi: Any, constant: Any = No
     lead, lag = rows * lead * units, rows * lag * units
     shocks, errors, drift = rows * shocks, rows * errors, rows * drift
 
-    s, t, q, z, roots = ordered_qz(lead, lag)
+    s, t, q, z, roots = _decomposed(lead, lag, STABLE_MODULUS)
     count = int(np.sum(np.abs(roots) <= STABLE_MODULUS))
     stable, unstable = slice(count), slice(count, size)
     q_stable, q_unstable = q[:, stable].T, q[:, unstable].T
@@ -159,6 +159,19 @@ def solve_blanchard_kahn(
     return BlanchardKahnSolution(**vars(solution), policy=policy)
 
 
+def _decomposed(lead: Array, lag: Array, modulus: float) -> list[Array]:
+    """s, t, q, z and the roots of one pencil, or an error."""
+    *parts, is_ordered = (each[0] for each in ordered_qz(lead[None], lag[None], modulus))
+    if np.isnan(parts[-1]).any():
+        raise InputError(
+            "The equations do not determine the variables: gamma1 - x gamma0 is singular for every x. "
+            "Look for a redundant equation, or a variable that appears in none."
+        )
+    if not is_ordered:
+        raise MacrosweepError("The system is too ill-conditioned to separate its stable roots.")
+    return parts
+
+
 def _finite_part(s: Array, t: Array) -> Array:
     """The directions in which a starting point can disturb the unstable equations.
 
@@ -166,7 +179,7 @@ def _finite_part(s: Array, t: Array) -> Array:
     """
     if len(s) == 0:
         return s
-    _, _, q, _, roots = ordered_qz(s, t, 1 / ZERO_PIVOT)
+    _, _, q, _, roots = _decomposed(s, t, 1 / ZERO_PIVOT)
     return q[:, : np.isfinite(roots).sum()]
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Protocol
 
 import numpy as np
 
+from macrosweep.solvers.equations.perturbation.moments import Ergodic
+from macrosweep.solvers.equations.perturbation.rule import Polynomial
 from macrosweep.solvers.parameters import Array
 
 MAX_LAGS = 50_000
@@ -57,25 +59,31 @@ class BandPass:
         return high * np.sinc(high * lags) - low * np.sinc(low * lags)
 
 
-def filtered_autocovariances(source: Callable[[Array], Iterator[Array]], count: int, kind: Filter) -> Array:
+def filtered_autocovariances(states: Polynomial, observed: Polynomial, factor: Array, kind: Filter) -> Array:
     """Return the filtered variance and first autocovariance, of shape (2, batch, variable).
 
     A band-pass filter's weights decay slowly, but tapering them smoothly converges fast. A point takes more
     lags until two tapers agree, and is NaN where they never do.
-
-    Parameters
-    ----------
-    source
-        Given some of the `count` points, yields their autocovariances from lag 0, of shape (point, variable).
     """
-    rows, lags = np.arange(count), min(kind.lags, MAX_LAGS)
-    result, unsettled = _estimate(source(rows), kind, lags)
-    while unsettled.any():
+    result = np.empty((2, *observed.powers[0].shape[:2]))
+    rows, lags = np.arange(len(factor)), min(kind.lags, MAX_LAGS)
+    while len(rows) and lags <= MAX_LAGS:
+        autocovariances = Ergodic(states.take(rows), factor[rows]).autocovariances(observed.take(rows))
+        result[:, rows], unsettled = _estimate(autocovariances, kind, lags)
         rows, lags = rows[unsettled], 2 * lags
-        if lags > MAX_LAGS:
-            break
-        result[:, rows], unsettled = _estimate(source(rows), kind, lags)
     return result
+
+
+def under_unit_roots(states: Polynomial, observed: Polynomial, factor: Array, kind: Filter) -> Array:
+    """The same for a first-order rule with unit roots: the limit as they are approached from inside.
+
+    It is NaN where there is no limit, as at a root of −1, or where rounding hides it, as at a double root.
+    """
+    near, far = (Polynomial((states.powers[0] * (1 - gap),)) for gap in (2e-6, 4e-6))
+    first, second = (filtered_autocovariances(each, observed, factor, kind) for each in (near, far))
+    unfiltered = next(Ergodic(near, factor).autocovariances(observed))
+    is_sound = (np.abs(first - second) < 1e-3 * first[0]).all(axis=0) & (unfiltered < 1e10 * first[0])
+    return np.where(is_sound, 2 * first - second, np.nan)
 
 
 def _estimate(autocovariances: Iterator[Array], kind: Filter, lags: int) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations_with_replacement, permutations
 
 import numpy as np
@@ -46,10 +46,14 @@ class Polynomial:
         """Keep some variables."""
         return self.map(lambda each: np.ascontiguousarray(each[:, variables]))
 
-    def on_monomials(self, degree: int) -> Array:
-        """Return the distinct monomials' coefficients in lexical order, as (batch, variable, monomial)."""
-        entries, repeats = _monomials(self.powers[0].shape[2], degree)
-        return self.powers[degree - 1][:, :, *entries] * repeats
+    @cached_property
+    def on_monomials(self) -> list[Array]:
+        """By degree, the distinct monomials' coefficients in lexical order: (batch, variable, monomial)."""
+        found = (_monomials(each.shape[2], each.ndim - 2) for each in self.powers)
+        return [
+            each[:, :, *entries] * repeats
+            for each, (entries, repeats) in zip(self.powers, found, strict=True)
+        ]
 
     def table(self, names: Sequence[str]) -> tuple[list[str], Array]:
         """Return the terms' labels, given the names of v, and coefficients as (batch, variable, term)."""
@@ -57,7 +61,7 @@ class Polynomial:
         labels = [
             "*".join(each) for degree in degrees for each in combinations_with_replacement(names, degree)
         ]
-        columns = [self.on_monomials(degree) for degree in degrees]
+        columns = list(self.on_monomials)
         for factors, coefficients in zip(([""], [f"*{name}" for name in names]), self.risk, strict=False):
             labels += [f"(risk){factor}" for factor in factors]
             columns.append(rows_of(coefficients))

@@ -100,7 +100,7 @@ def _driving_terms(order: int, shocks: Array, lagged: list[Array]) -> Array:
 def _coefficients(rule: Polynomial, order: int, states: int) -> Array:
     if order == 0:
         return rule.powers[0][:, :, states:]
-    distinct = rule.on_monomials(order + 1)
+    distinct = rule.on_monomials[order]
     if order == 1:
         return np.concatenate([rule.risk[0][..., None], distinct], axis=2)
     return np.concatenate([rule.risk[1], 2 * rows_of(rule.powers[1][..., :states]), distinct], axis=2)

@@ -70,19 +70,19 @@ class SolvedPerturbation:
     def raw_moments(self) -> RawMoments:
         variance, lagged = islice(self.ergodic.autocovariances(self.observed), 2)
         mean = self.steady_state() + self.ergodic.mean(self.observed)
-        return self.with_normal_shape(mean, variance, lagged, variance > self.ergodic.noise(self.observed))
+        return self.completed(mean, np.where(self.stationary[1], np.nan, variance), lagged)
+
+    def completed(self, mean: Array, variance: Array, lagged: Array) -> RawMoments:
+        """Add the higher moments, which are known at first order only. Without a variance there are none."""
+        third = np.full_like(mean, 0.0 if self.rule.order == 1 else np.nan)
+        varies = ~(variance <= self.ergodic.noise(self.observed))
+        mean = np.where(np.isnan(variance), np.nan, mean)
+        return RawMoments(mean, variance, third, third + 3 * variance**2, lagged, varies)
 
     def covariance(self) -> Array:
         """Return the variables' covariance, of shape (batch, variable, variable)."""
         drifts = self.stationary[1]
         return np.where(drifts[:, None] | drifts[..., None], np.nan, self.ergodic.covariance(self.observed))
-
-    def with_normal_shape(self, mean: Array, variance: Array, lagged: Array, varies: Array) -> RawMoments:
-        """Add the higher moments, which are known at first order only, and blank what a unit root drives."""
-        is_unknown = self.stationary[1] | np.isnan(variance)
-        mean, variance, lagged = (np.where(is_unknown, np.nan, each) for each in (mean, variance, lagged))
-        third = np.full_like(mean, 0.0 if self.rule.order == 1 else np.nan)
-        return RawMoments(mean, variance, third, third + 3 * variance**2, lagged, varies | is_unknown)
 
     def expected_paths(self, settings: Settings) -> tuple[Array, Array]:
         factor, output = self.first.points.factor, settings.output

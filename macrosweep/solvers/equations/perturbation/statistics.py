@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from macrosweep.schema import ArraySpec, Coordinate, Layout
@@ -12,6 +10,7 @@ from macrosweep.solvers.equations.perturbation.filtered import (
     Filter,
     HodrickPrescott,
     filtered_autocovariances,
+    under_unit_roots,
 )
 from macrosweep.solvers.equations.perturbation.moments import Ergodic
 from macrosweep.solvers.equations.perturbation.rule import Polynomial
@@ -29,19 +28,13 @@ class Filtered:
         return Layout({"filtered": array}, {"moment": MOMENT})
 
     def compute(self, solved: SolvedPerturbation, settings: Settings) -> dict[str, Array]:
-        def autocovariances(rows: Array) -> Iterator[Array]:
-            part = solved.take(rows)
-            return part.ergodic.autocovariances(part.observed)
-
-        variance, lagged = filtered_autocovariances(
-            autocovariances, len(solved), _filter(solved.model, settings)
-        )
-        varies = variance > solved.ergodic.noise(solved.observed)
-        return {
-            "filtered": standardised(
-                *solved.with_normal_shape(np.zeros_like(variance), variance, lagged, varies)
-            )
-        }
+        kind, (states, drifts) = _filter(solved.model, settings), solved.stationary
+        observed, factor = solved.observed, solved.first.points.factor
+        moments = np.where(drifts, np.nan, filtered_autocovariances(states, observed, factor, kind))
+        if observed.order == 1 and len(rows := np.flatnonzero(drifts.any(axis=1))):
+            limit = under_unit_roots(solved.states.take(rows), observed.take(rows), factor[rows], kind)
+            moments[:, rows] = np.where(drifts[rows], limit, moments[:, rows])
+        return {"filtered": standardised(*solved.completed(np.zeros(drifts.shape), *moments))}
 
 
 def _filter(model: BaseModel, settings: Settings) -> Filter:

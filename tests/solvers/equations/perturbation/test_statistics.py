@@ -105,7 +105,7 @@ def test_only_what_follows_a_unit_root_lacks_moments(method):
     found = sweep(Written("p z q x y", equations, rho=0.0), method, ("ergodic", "variance_share", "filtered"))
     lacking = [True, False, True, False, method != "linear"]
     assert np.isnan(found["ergodic"][0, :, :2]).all(axis=1).tolist() == lacking
-    assert np.isnan(found["filtered"][0, :, 1]).tolist() == lacking
+    assert np.isnan(found["filtered"][0, :, 1]).tolist() == ([False] * 5 if method == "linear" else lacking)
     assert found["ergodic"][0, 3, 1] == pytest.approx(0.05 / np.sqrt(0.75))
     assert np.isnan(found["variance_share"][0, :4, 0]).tolist() == lacking[:4]
 
@@ -133,7 +133,9 @@ def hp_gain(weight):
     return lambda w: 1 - 1 / (1 + 4 * weight * (1 - np.cos(w)) ** 2)
 
 
-@pytest.mark.parametrize(("first", "second"), [(0.0, 0.0), (0.9999, 0.0), (-0.9, 0.0), (1.95, -0.99)])
+@pytest.mark.parametrize(
+    ("first", "second"), [(0.0, 0.0), (0.9999, 0.0), (1.0, 0.0), (1.9, -0.9), (-0.9, 0.0), (1.95, -0.99)]
+)
 @pytest.mark.parametrize(
     ("options", "gain", "ends"),
     [
@@ -155,6 +157,12 @@ def test_filtered_moments_are_integrals_of_the_spectrum(first, second, options, 
     found = sweep(model, include=("filtered",), **options)["filtered"][0, 0]
     assert found[1] ** 2 == pytest.approx(autocovariance(0), rel=1e-7)
     assert found[4] == pytest.approx(autocovariance(1) / autocovariance(0), rel=1e-7)
+
+
+@pytest.mark.parametrize(("first", "second"), [(-1.0, 0.0), (2.0, -1.0)])
+def test_a_seasonal_or_double_unit_root_has_no_filtered_moments(first, second):
+    model = Written("x", [(x, a * x(-1) + b * x(-2) + e)], a=first, b=second)
+    assert np.isnan(sweep(model, include=("filtered",))["filtered"]).all()
 
 
 def test_filtered_moments_at_second_order_see_the_square():
