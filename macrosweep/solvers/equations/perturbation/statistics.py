@@ -7,6 +7,7 @@ import numpy as np
 from macrosweep.schema import ArraySpec, Coordinate, Layout
 from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.equations.perturbation.filtered import (
+    BandPass,
     Filter,
     HodrickPrescott,
     filtered_autocovariances,
@@ -38,6 +39,8 @@ class Filtered:
 
 
 def _filter(model: BaseModel, settings: Settings) -> Filter:
+    if settings.output.band:
+        return BandPass(*settings.output.band)
     simulation = settings.simulation.at_frequency(model.periods_per_year)
     assert simulation.hp_lambda and simulation.aggregate
     # The weight is stated for aggregated observations, and this filter sees every period.

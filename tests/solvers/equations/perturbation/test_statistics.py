@@ -142,6 +142,7 @@ def hp_gain(weight):
         ({}, hp_gain(1600), (0, np.pi)),
         ({"simulation": {"hp_lambda": 6.25}}, hp_gain(6.25), (0, np.pi)),
         ({"simulation": {"hp_lambda": 1600.0, "aggregate": 3}}, hp_gain(129_600), (0, np.pi)),
+        ({"output": {"band": (6.0, 32.0)}}, lambda w: 1, (np.pi / 16, np.pi / 3)),
     ],
 )
 def test_filtered_moments_are_integrals_of_the_spectrum(first, second, options, gain, ends):
