@@ -13,14 +13,14 @@ FILES = (
     "Aguiar_Gopinath_2007/Aguiar_Gopinath_2007.mod",
     "Caldara_et_al_2012/Caldara_et_al_2012.mod",
     "Collard_2001/Collard_2001_example1.mod",
+    "Faia_2008/Faia_2008.mod",
     "Gali_2008/Gali_2008_chapter_2.mod",
+    "Ghironi_Melitz_2005/Ghironi_Melitz_2005.mod",
     "Jermann_1998/Jermann_1998.mod",
-    "Kiyotaki_Moore_1997/Kiyotaki_Moore_1997.mod",
     "RBC_baseline/RBC_baseline.mod",
     "RBC_baseline_welfare/RBC_baseline_welfare.mod",
     "RBC_capitalstock_shock/RBC_capitalstock_shock.mod",
     "RBC_state_dependent_GIRF/RBC_state_dependent_GIRF.mod",
-    "SGU_2003/SGU_2003.mod",
     "SGU_2004/SGU_2004.mod",
 )
 CASES = {"linear": "filtered", "second_order": "ergodic", "third_order": "ergodic"}

@@ -19,7 +19,10 @@ _CASADI_FUNCTIONS: dict[str, Any] = {
     **{name: getattr(casadi, name, None) for name in FUNCTIONS},
     **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow},
     **{"<": operator.lt, "<=": operator.le, "==": operator.eq, "!=": operator.ne, "neg": operator.neg},
-    **{"max": casadi.fmax, "min": casadi.fmin, "abs": casadi.fabs},
+    # At a tie the second argument counts, as in Dynare.
+    "max": lambda a, b: casadi.if_else(a > b, a, b),
+    "min": lambda a, b: casadi.if_else(a < b, a, b),
+    "abs": casadi.fabs,
     "cbrt": lambda x: casadi.sign(x) * casadi.fabs(x) ** (1 / 3),
     "normcdf": lambda x: (1 + casadi.erf(x / math.sqrt(2))) / 2,
     "normpdf": lambda x: casadi.exp(-x * x / 2) / math.sqrt(2 * math.pi),

@@ -61,10 +61,7 @@ class Equations(Family[EquationModel]):
 
     def notices(self, model: EquationModel, request: Request) -> list[str]:
         pairs = product(request.methods, _systems(model, request))
-        found = [text for name, system in pairs for text in METHODS[name].notices(system)]
-        if not model.checks_steady_state:
-            found.append("The steady state is not checked (nocheck). If it is wrong, so is every result.")
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(text for name, system in pairs for text in METHODS[name].notices(system)))
 
     def relative_cost(self, model: EquationModel, method: str) -> float:
         return METHODS[method].relative_cost(system_of(model, Values(**with_model_defaults(model, {}))))
@@ -95,7 +92,7 @@ class Equations(Family[EquationModel]):
             given = p.take(rows)
             points, rejections = steady_states(model.whole, system, given, len(rows))
             outcomes, kept = screened(rejections, len(rows))
-            derived = {name: values for name, values in points.constants.items() if hasattr(given, name)}
+            derived = {name: values for name, values in points.constants.items() if name in vars(given)}
             used = given.replace(**derived)
             for outcome in chain(
                 outcomes, (each.within(kept) for each in _solve(model, points.take(kept), settings))

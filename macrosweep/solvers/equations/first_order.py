@@ -50,15 +50,17 @@ class FirstOrder:
         return FirstOrder(self.points.take(rows), *(each[rows] for each in arrays))
 
     def divide(self, matrix: Array, right: Array) -> Array:
-        """Solve matrix · x = right in balanced units, for a matrix shaped like `today`."""
-        units = self.units[:, :, None]
-        balanced = solve_each(self.rows * matrix * units.mT, self.rows * right)
-        return self.without_noise(units * balanced)
+        """Solve matrix · x = right, for a matrix shaped like `today`.
 
-    def without_noise(self, coefficients: Array) -> Array:
-        """Zero what is rounding error beside other variables' coefficients, to keep constants constant."""
-        sizes = np.abs(coefficients) / np.expand_dims(self.units, tuple(range(2, coefficients.ndim)))
-        return np.where(sizes < 1e-14 * sizes.max(axis=1, keepdims=True), 0.0, coefficients)
+        An entry below its own rounding error is zero, so that a constant variable has no variance at all.
+        """
+        units = self.units[:, :, None]
+        matrix, right = self.rows * matrix * units.mT, self.rows * right
+        inverse = solve_each(matrix, np.broadcast_to(np.eye(matrix.shape[1]), matrix.shape))
+        x = inverse @ right
+        x += inverse @ (right - matrix @ x)
+        noise = 4e-15 * np.abs(inverse) @ (np.abs(matrix) @ np.abs(x))
+        return units * np.where(np.abs(x) < noise, 0.0, x)
 
 
 def first_order(points: Points) -> tuple[FirstOrder, list[Rejection]]:
@@ -139,7 +141,10 @@ def _stable_subspace(schur: Schur, states: int, is_singular: Array) -> tuple[Arr
     inverse = solve_each(on_states, np.broadcast_to(np.eye(states), on_states.shape))
     has_rank = np.abs(inverse).max(axis=(1, 2), initial=0) < 1 / ZERO_PIVOT
     verdicts.append(Rejection(~has_rank, _RANK_FAILURE, Status.EXPLOSIVE))
-    return schur.z[:, states:, :states] @ inverse, verdicts
+    policy = schur.z[:, states:, :states] @ inverse
+    # The decomposition mixes all variables, so it leaves rounding errors where there are exact zeros.
+    noise = 1e-14 * np.abs(policy).max(axis=1, keepdims=True, initial=1)
+    return np.where(np.abs(policy) < noise, 0.0, policy), verdicts
 
 
 def _is_consistent(solution: FirstOrder, policy: Array) -> Array:

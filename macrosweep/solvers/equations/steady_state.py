@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -59,6 +59,15 @@ class Points:
             return self.means[:, self.system.innovations.index(name)]
         return self.constants[name]
 
+    def satisfy(self, equations: Iterable[int], tolerance: float) -> Array:
+        """Return whether some of the system's equations hold in the steady state, as (batch, equation)."""
+        residuals = [self.system.residuals[index] for index in equations]
+        values = Evaluator([*residuals, *sizes(residuals)])(self.at_rest)
+        gaps, scales = np.split(
+            np.stack([np.broadcast_to(each, len(self)) for each in values], axis=1), 2, axis=1
+        )
+        return np.abs(gaps) <= tolerance * scales
+
     @cached_property
     def factor(self) -> Array:
         """The lower Cholesky factor of the covariance, which may be singular; NaN if there is none."""
@@ -91,7 +100,9 @@ def steady_states(
         usable &= ~np.ravel(each.where)
     start = np.where(usable[:, None], levels, np.nan)
     if calibration.is_steady_state:
-        levels = _refined(problem, start) if model.checks_steady_state else start
+        levels = _refined(problem, start)
+        if not model.checks_steady_state:
+            levels = np.where(np.isnan(levels), start, levels)
     else:
         levels = _searched(model, p, problem, start, usable)
     points = _points(problem, levels, calibration.covariance)
@@ -157,7 +168,7 @@ def _defaults(model: EquationModel, p: Values) -> Values:
     numbers = {
         each.name: np.full((1, 1, 1), each.default) if isinstance(each.default, int | float) else each.default
         for each in model.parameters
-        if each.kind == "number" and not isinstance(getattr(p, each.name), str)
+        if each.kind == "number" and not isinstance(vars(p)[each.name], str)
     }
     return p.take(slice(1)).replace(**numbers)
 
@@ -206,7 +217,7 @@ def _without_logs(system: System, levels: Array) -> Iterator[Rejection]:
 
 def _not_at_rest(points: Points) -> Iterator[Rejection]:
     for index in points.system.with_static_form:
-        equation = points.system.equations[index]
-        residual, size = Evaluator([equation.residual, *sizes([equation.residual])])(points.at_rest)
-        reason = f"the steady state does not satisfy the dynamic form of {equation.name}"
-        yield Rejection(np.broadcast_to(~(np.abs(residual) <= 100 * TOLERANCE * size), len(points)), reason)
+        reason = (
+            f"the steady state does not satisfy the dynamic form of {points.system.equations[index].name}"
+        )
+        yield Rejection(~points.satisfy([index], 100 * TOLERANCE)[:, 0], reason)

@@ -179,7 +179,7 @@ _SYSTEMS: WeakKeyDictionary[EquationModel, dict[tuple[Any, ...], System]] = Weak
 
 def system_of(model: EquationModel, options: Values) -> System:
     """Return the system that these categorical options select, building it only the first time."""
-    values = ((each, getattr(options, each.name)) for each in model.parameters)
+    values = ((each, vars(options)[each.name]) for each in model.parameters)
     key = tuple(value if each.kind != "number" or isinstance(value, str) else None for each, value in values)
     known = _SYSTEMS.setdefault(model.whole, {})
     if key not in known:

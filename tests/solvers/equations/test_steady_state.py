@@ -75,3 +75,16 @@ def test_impossible_correlations_are_invalid_and_perfect_ones_are_not():
     found = sweep(Written("x", [(x, e + z)], {"e": 1.0, "z": 2.0}), corr=[1, -1, 1.01])
     assert found["status"].tolist() == [Status.OK, Status.OK, Status.INVALID]
     assert found["ergodic"][:2, 0, 1] == pytest.approx([3, 1])
+
+
+def test_an_unchecked_steady_state_is_used_with_a_warning_where_it_is_wrong():
+    model = Written("x", [(x * x, a + e)], levels=lambda p: {"x": 2.0}, stated=True, a=4.0)
+    model.checks_steady_state = False
+    found = sweep(model, a=[4, 5])
+    assert found["steady_state"][:, 0].tolist() == [2, 2]
+    assert found["warning"][0] == "" and "does not satisfy equation 1" in found["warning"][1]
+
+
+def test_a_difference_of_logs_of_negative_numbers_is_real():
+    model = Written("x y", [(x, e - 2), (y, np.log(x) - np.log(a))], levels=lambda p: {"x": -1.0}, a=-1.0)
+    assert sweep(model)["steady_state"][0] == pytest.approx([-2, np.log(2)])

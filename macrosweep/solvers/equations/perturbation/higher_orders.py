@@ -134,7 +134,7 @@ class _Expansion:
             self.feedback[:, self.forward],
             *[outer[:, :count]] * degree,
         )
-        return self.first.without_noise(direct + mapped(core, self.feedback, *[outer] * degree))
+        return direct + mapped(core, self.feedback, *[outer] * degree)
 
 
 def _trace(tensor: Array) -> Array:

@@ -18,9 +18,11 @@ from macrosweep.solvers.equations.perturbation.higher_orders import decision_rul
 from macrosweep.solvers.equations.perturbation.simulation import simulated_errors
 from macrosweep.solvers.equations.perturbation.solved import ONLY_FROM_REST, SolvedPerturbation
 from macrosweep.solvers.equations.perturbation.statistics import Filtered, VarianceShare
+from macrosweep.solvers.equations.steady_state import ROUNDED
 from macrosweep.solvers.equations.system import System
-from macrosweep.solvers.family import Outcome, Statistic, screened
+from macrosweep.solvers.family import Outcome, Statistic, joined_warnings, screened
 from macrosweep.solvers.inputs import check_inputs
+from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import Settings
 from macrosweep.solvers.statistics import cycle, ergodic, irf
 from macrosweep.solvers.variations import DoesNotApply, Point, Variation, Varied
@@ -30,6 +32,10 @@ ORDERS = ("linear", "second_order", "third_order")
 MAX_COEFFICIENTS = 5_000_000
 # The numbers in the largest array of a batch.
 BATCH_ENTRIES = 500_000
+_TOO_WIDE = (
+    "The shocks are so large that the simulation leaves the domain of the equations. "
+    "Beyond first order, results do not scale with the shocks: check their standard deviations."
+)
 
 
 def next_order(model: BaseModel, point: Point) -> Varied:
@@ -92,7 +98,11 @@ class Perturbation(Method):
                 reason = "the simulation leaves the domain of the equations"
             yield outcome(np.array([row]), Status.INACCURATE, reason)
         if len(rows := np.flatnonzero(~too_large)):
-            yield replace(outcome(rows, Status.OK), solution=solved.take(rows))
+            kept = solved.take(rows)
+            warnings = joined_warnings(
+                _off_rest(kept), np.where(np.isinf(largest[rows]) & (self.order > 1), _TOO_WIDE, "")
+            )
+            yield replace(outcome(rows, Status.OK), solution=kept, arrays={"warning": warnings})
 
     def problem(self, system: System, settings: Settings) -> str | None:
         if settings.output.irf_state is not None:
@@ -128,3 +138,14 @@ class Perturbation(Method):
         """About the size of a point's largest array: the rule, one equation's derivatives, or a path."""
         checked = 400 * (len(system.states) + len(system.innovations)) ** (self.order - 1)
         return int(max(self._coefficients(system), system.widest**self.order, checked, 1000))
+
+
+def _off_rest(solved: SolvedPerturbation) -> Array:
+    """A warning for each point whose unchecked steady state is none."""
+    points = solved.first.points
+    if solved.model.checks_steady_state:
+        return np.full(len(points), "")
+    holds = points.satisfy(range(points.system.declared), ROUNDED)
+    text = "The steady state does not satisfy {}. The model says not to check it, so it was used anyway."
+    names = (points.system.equations[index].name for index in holds.argmin(axis=1))
+    return np.where(holds.all(axis=1), "", [text.format(name) for name in names])

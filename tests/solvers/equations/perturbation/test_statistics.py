@@ -174,3 +174,18 @@ def test_filtered_moments_at_second_order_see_the_square():
         "filtered"
     ][0]
     assert found[1, [1, 4]] == pytest.approx(found[2, [1, 4]], rel=1e-9)
+
+
+def test_a_tiny_variable_is_not_mistaken_for_rounding_error():
+    model = Written("x y z q", [(x, e), (y, 1e-30 * e), (z, 1e-30 * x * x), (q, x * x)])
+    std = sweep(model, "second_order")["ergodic"][0, :, 1]
+    assert std[1:3] * 1e30 == pytest.approx(std[[0, 3]])
+
+
+@pytest.mark.parametrize("method", ORDERS)
+def test_a_process_without_shocks_is_exactly_constant(method):
+    model = growth()
+    model.variables |= {name: model.variables["z"] for name in "xy"}
+    left, right = model.written[1]
+    model.written[1:2] = [(left, right * np.exp(x + y)), (x, 0.7 * x(-1)), (y, 0.3 * y(1) + x * z)]
+    assert sweep(model, method)["ergodic"][0, 3:, :2].tolist() == [[0, 0], [0, 0]]
