@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from macrosweep.solvers.equations.perturbation.moments import Ergodic
-from macrosweep.solvers.equations.perturbation.rule import Polynomial
+from macrosweep.solvers.equations.perturbation.rule import padded, shock_loading
+from macrosweep.solvers.equations.perturbation.solved import SolvedPerturbation
 from macrosweep.solvers.parameters import Array
 
 MAX_LAGS = 50_000
@@ -59,31 +59,48 @@ class BandPass:
         return high * np.sinc(high * lags) - low * np.sinc(low * lags)
 
 
-def filtered_autocovariances(states: Polynomial, observed: Polynomial, factor: Array, kind: Filter) -> Array:
+def filtered_autocovariances(solved: SolvedPerturbation, kind: Filter) -> Array:
     """Return the filtered variance and first autocovariance, of shape (2, batch, variable).
 
     A band-pass filter's weights decay slowly, but tapering them smoothly converges fast. A point takes more
     lags until two tapers agree, and is NaN where they never do.
     """
-    result = np.empty((2, *observed.powers[0].shape[:2]))
-    rows, lags = np.arange(len(factor)), min(kind.lags, MAX_LAGS)
+    result = np.empty((2, *solved.stationary.drifts.shape))
+    rows, lags = np.arange(len(solved)), min(kind.lags, MAX_LAGS)
     while len(rows) and lags <= MAX_LAGS:
-        autocovariances = Ergodic(states.take(rows), factor[rows]).autocovariances(observed.take(rows))
-        result[:, rows], unsettled = _estimate(autocovariances, kind, lags)
+        result[:, rows], unsettled = _estimate(_autocovariances(solved.take(rows)), kind, lags)
         rows, lags = rows[unsettled], 2 * lags
     return result
 
 
-def under_unit_roots(states: Polynomial, observed: Polynomial, factor: Array, kind: Filter) -> Array:
-    """The same for a first-order rule with unit roots: the limit as they are approached from inside.
+def _autocovariances(solved: SolvedPerturbation) -> Iterator[Array]:
+    """Up to a constant, which the filter ignores. So at first order a stationary difference is enough."""
+    _, drifts, changes_drift = solved.stationary
+    levels = solved.ergodic.autocovariances(solved.observed)
+    if not drifts.any():
+        return levels
+    if solved.rule.order > 1:
+        return (np.where(drifts, np.nan, each) for each in levels)
+    pairs = zip(levels, _from_differences(solved), strict=True)
+    return (np.where(drifts, np.where(changes_drift, np.nan, summed), level) for level, summed in pairs)
 
-    It is NaN where there is no limit, as at a root of −1, or where rounding hides it, as at a double root.
-    """
-    near, far = (Polynomial((states.powers[0] * (1 - gap),)) for gap in (2e-6, 4e-6))
-    first, second = (filtered_autocovariances(each, observed, factor, kind) for each in (near, far))
-    unfiltered = next(Ergodic(near, factor).autocovariances(observed))
-    is_sound = (np.abs(first - second) < 1e-3 * first[0]).all(axis=0) & (unfiltered < 1e10 * first[0])
-    return np.where(is_sound, 2 * first - second, np.nan)
+
+def _from_differences(solved: SolvedPerturbation) -> Iterator[Array]:
+    """Minus half the variance of y′ − y at each distance: the autocovariances of Δy, summed twice."""
+    ergodic, slopes = solved.ergodic, solved.observed.powers[0]
+    impact = shock_loading(solved.first.points.factor, ergodic.count)
+    # Δy′ = foreseen · v + surprise · u
+    foreseen, surprise = slopes @ padded(solved.states.powers[0], slopes.shape[2]) - slopes, slopes @ impact
+    with_today = foreseen @ ergodic.variance
+    value, slope = (
+        np.zeros(slopes.shape[:2]),
+        -((with_today * foreseen).sum(axis=2) + (surprise**2).sum(axis=2)) / 2,
+    )
+    with_later = with_today @ ergodic.transition.mT + surprise @ impact.mT
+    while True:
+        yield value
+        value, slope = value + slope, slope - (with_later * foreseen).sum(axis=2)
+        with_later = with_later @ ergodic.transition.mT
 
 
 def _estimate(autocovariances: Iterator[Array], kind: Filter, lags: int) -> tuple[Array, Array]:

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 
 from macrosweep.solvers.equations.accuracy import Sample, euler_errors, normal_rule
 from macrosweep.solvers.equations.perturbation.rule import Polynomial
 from macrosweep.solvers.equations.steady_state import Points
+from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.numerics.tensors import rows_of
 from macrosweep.solvers.parameters import Array
 
@@ -106,7 +106,7 @@ def _coefficients(rule: Polynomial, order: int, states: int) -> Array:
     return np.concatenate([rule.risk[1], 2 * rows_of(rule.powers[1][..., :states]), distinct], axis=2)
 
 
-@njit(cache=True)
+@kernel()
 def _accumulate(transition: Array, layer: Array) -> None:
     batch, count, periods, samples = layer.shape
     for point in range(batch):

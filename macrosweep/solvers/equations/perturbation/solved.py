@@ -16,7 +16,7 @@ from macrosweep.solvers.equations.perturbation.moments import Ergodic
 from macrosweep.solvers.equations.perturbation.responses import expected_paths
 from macrosweep.solvers.equations.perturbation.rule import Polynomial
 from macrosweep.solvers.equations.perturbation.simulation import long_simulation
-from macrosweep.solvers.equations.perturbation.unit_roots import stationary_part
+from macrosweep.solvers.equations.perturbation.unit_roots import Stationary, stationary_part
 from macrosweep.solvers.family import RawMoments, Simulation
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import Settings, SimulationSettings
@@ -55,14 +55,12 @@ class SolvedPerturbation:
         return self.rule.select(self.first.points.system.states)
 
     @cached_property
-    def stationary(self) -> tuple[Polynomial, Array]:
-        """The states' rule without its unit roots, and which variables have no moments."""
-        states, drifts = stationary_part(self.first, self.rule)
-        return states, drifts[:, self._reported]
+    def stationary(self) -> Stationary:
+        return stationary_part(self.first, self.rule, self._reported)
 
     @cached_property
     def ergodic(self) -> Ergodic:
-        return Ergodic(self.stationary[0], self.first.points.factor)
+        return Ergodic(self.stationary.states, self.first.points.factor)
 
     def steady_state(self) -> Array:
         return self.first.points.steady[:, self._reported]
@@ -70,7 +68,7 @@ class SolvedPerturbation:
     def raw_moments(self) -> RawMoments:
         variance, lagged = islice(self.ergodic.autocovariances(self.observed), 2)
         mean = self.steady_state() + self.ergodic.mean(self.observed)
-        return self.completed(mean, np.where(self.stationary[1], np.nan, variance), lagged)
+        return self.completed(mean, np.where(self.stationary.drifts, np.nan, variance), lagged)
 
     def completed(self, mean: Array, variance: Array, lagged: Array) -> RawMoments:
         """Add the higher moments, which are known at first order only. Without a variance there are none."""
@@ -81,7 +79,7 @@ class SolvedPerturbation:
 
     def covariance(self) -> Array:
         """Return the variables' covariance, of shape (batch, variable, variable)."""
-        drifts = self.stationary[1]
+        drifts = self.stationary.drifts
         return np.where(drifts[:, None] | drifts[..., None], np.nan, self.ergodic.covariance(self.observed))
 
     def expected_paths(self, settings: Settings) -> tuple[Array, Array]:

@@ -11,7 +11,6 @@ from macrosweep.solvers.equations.perturbation.filtered import (
     Filter,
     HodrickPrescott,
     filtered_autocovariances,
-    under_unit_roots,
 )
 from macrosweep.solvers.equations.perturbation.moments import Ergodic
 from macrosweep.solvers.equations.perturbation.rule import Polynomial
@@ -29,13 +28,8 @@ class Filtered:
         return Layout({"filtered": array}, {"moment": MOMENT})
 
     def compute(self, solved: SolvedPerturbation, settings: Settings) -> dict[str, Array]:
-        kind, (states, drifts) = _filter(solved.model, settings), solved.stationary
-        observed, factor = solved.observed, solved.first.points.factor
-        moments = np.where(drifts, np.nan, filtered_autocovariances(states, observed, factor, kind))
-        if observed.order == 1 and len(rows := np.flatnonzero(drifts.any(axis=1))):
-            limit = under_unit_roots(solved.states.take(rows), observed.take(rows), factor[rows], kind)
-            moments[:, rows] = np.where(drifts[rows], limit, moments[:, rows])
-        return {"filtered": standardised(*solved.completed(np.zeros(drifts.shape), *moments))}
+        variance, lagged = filtered_autocovariances(solved, _filter(solved.model, settings))
+        return {"filtered": standardised(*solved.completed(np.zeros_like(variance), variance, lagged))}
 
 
 def _filter(model: BaseModel, settings: Settings) -> Filter:
@@ -58,7 +52,7 @@ class VarianceShare:
 
     def compute(self, solved: SolvedPerturbation, settings: Settings) -> dict[str, Array]:
         linear = SolvedPerturbation(solved.model, solved.first, Polynomial(solved.rule.powers[:1]))
-        (states, drifts), factor = linear.stationary, solved.first.points.factor
+        (states, drifts, _), factor = linear.stationary, solved.first.points.factor
         parts, noise = np.zeros((*drifts.shape, factor.shape[2])), np.zeros(drifts.shape)
         for column in range(factor.shape[2]):
             alone = Ergodic(states, factor[:, :, column : column + 1])

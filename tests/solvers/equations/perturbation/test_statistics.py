@@ -185,7 +185,7 @@ def test_a_tiny_variable_is_not_mistaken_for_rounding_error():
 @pytest.mark.parametrize("method", ORDERS)
 def test_a_process_without_shocks_is_exactly_constant(method):
     model = growth()
-    model.variables |= {name: model.variables["z"] for name in "xy"}
+    model.variables |= dict.fromkeys("xy", model.variables["z"])
     left, right = model.written[1]
     model.written[1:2] = [(left, right * np.exp(x + y)), (x, 0.7 * x(-1)), (y, 0.3 * y(1) + x * z)]
     assert sweep(model, method)["ergodic"][0, 3:, :2].tolist() == [[0, 0], [0, 0]]
