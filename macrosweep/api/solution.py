@@ -18,7 +18,11 @@ from macrosweep.sweeps.spec.tables import parse_settings
 from macrosweep.sweeps.spec.values import canonical, json_safe, underscored
 
 # The subclass for each family that offers more than its stored arrays, in the module of the family's name.
-_SOLUTIONS = {"one_state": "OneStateSolution", "households": "HouseholdsSolution"}
+_SOLUTIONS = {
+    "one_state": "OneStateSolution",
+    "households": "HouseholdsSolution",
+    "equations": "EquationsSolution",
+}
 
 
 def solve(
