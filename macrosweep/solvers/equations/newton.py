@@ -32,10 +32,13 @@ class StaticProblem:
     def take(self, rows: Array) -> StaticProblem:
         return replace(self, constants={name: values[rows] for name, values in self.constants.items()})
 
+    def terms(self, levels: Array) -> list[Array]:
+        """Return each equation's residual and size."""
+        return np.split(self.system.static_sizes(self._reader(levels), (len(levels),))[0], 2, axis=1)
+
     def residuals(self, levels: Array) -> tuple[Array, Array]:
         """Return each equation's residual, and its misfit: that over its size, or infinity if undefined."""
-        values = self.system.static_sizes(self._reader(levels), (len(levels),))[0]
-        residuals, sizes = np.split(values, 2, axis=1)
+        residuals, sizes = self.terms(levels)
         misfits = np.where(residuals == 0, 0, np.abs(residuals) / sizes)
         return residuals, np.where(np.isfinite(misfits), misfits, np.inf)
 
@@ -118,6 +121,19 @@ def _balanced_inverse(jacobian: Array) -> tuple[Array, Array]:
     if singular.any():
         inverse[singular] = np.linalg.pinv(balanced[singular], rcond=1 / SINGULAR)
     return inverse * rows.swapaxes(1, 2), units[:, 0]
+
+
+def ill_determined(problem: StaticProblem, levels: Array) -> Array:
+    """Return where rounding alone moves a variable far enough to bend the equations, as (batch, variable).
+
+    Then the root is an accident: exp(x) = 1 − 1 is met only because the right side is not quite zero.
+    """
+    jacobian = problem.jacobian(levels)
+    inverse, units = _balanced_inverse(jacobian)
+    inverse *= units[..., None]
+    noise = np.abs(inverse) @ problem.terms(levels)[1][..., None] * np.finfo(float).eps
+    change = problem.jacobian(levels + noise[..., 0]) - jacobian
+    return np.abs((inverse * change.mT).sum(axis=2)) > 0.01
 
 
 def from_afar(problem: StaticProblem, guess: Array) -> Array:

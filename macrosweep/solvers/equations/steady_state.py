@@ -14,7 +14,14 @@ from macrosweep.solvers.base_model import Rejection
 from macrosweep.solvers.equations.auxiliary import steady_name
 from macrosweep.solvers.equations.evaluation import Evaluator, sizes
 from macrosweep.solvers.equations.model import Calibration, EquationModel
-from macrosweep.solvers.equations.newton import TOLERANCE, StaticProblem, continued, from_afar, newton
+from macrosweep.solvers.equations.newton import (
+    TOLERANCE,
+    StaticProblem,
+    continued,
+    from_afar,
+    ill_determined,
+    newton,
+)
 from macrosweep.solvers.equations.system import System
 from macrosweep.solvers.parameters import Array, Values
 
@@ -105,6 +112,7 @@ def steady_states(
             levels = np.where(np.isnan(levels), start, levels)
     else:
         levels = _searched(model, p, problem, start, usable)
+        rejections += _accidents(problem, levels) if len(system.nonlinear) else ()
     points = _points(problem, levels, calibration.covariance)
     no_factor = np.isnan(points.factor).any(axis=(1, 2))
     rejections += [
@@ -206,6 +214,13 @@ def _failures(problem: StaticProblem, start: Array, levels: Array, is_stated: bo
     for index in np.unique(worst[failed]):
         reason = f"{what} does not satisfy {system.equations[index].name}"
         yield Rejection(failed & (worst == index), reason)
+
+
+def _accidents(problem: StaticProblem, levels: Array) -> Iterator[Rejection]:
+    loose = ill_determined(problem, levels)
+    for column in np.flatnonzero(loose.any(axis=0)):
+        reason = f"{problem.system.variables[column]} has no steady state, or one that rounding errors decide"
+        yield Rejection(loose[:, column], reason)
 
 
 def _without_logs(system: System, levels: Array) -> Iterator[Rejection]:

@@ -88,3 +88,10 @@ def test_an_unchecked_steady_state_is_used_with_a_warning_where_it_is_wrong():
 def test_a_difference_of_logs_of_negative_numbers_is_real():
     model = Written("x y", [(x, e - 2), (y, np.log(x) - np.log(a))], levels=lambda p: {"x": -1.0}, a=-1.0)
     assert sweep(model)["steady_state"][0] == pytest.approx([-2, np.log(2)])
+
+
+def test_a_root_that_rounding_decides_is_no_steady_state():
+    model = Written("x y", [(y, a + 0.2 - 0.3 + e), (np.exp(x), y)], levels=lambda p: {"y": 1.0}, a=1.0)
+    found = sweep(model, a=[0.1, 0.1 + 1e-9])
+    assert found["status"].tolist() == [Status.NO_STEADY_STATE, Status.OK]
+    assert found["reason"][0].startswith("x has no steady state")

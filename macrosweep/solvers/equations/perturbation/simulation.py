@@ -16,7 +16,6 @@ import numpy as np
 from macrosweep.solvers.equations.accuracy import Sample, euler_errors, normal_rule
 from macrosweep.solvers.equations.perturbation.rule import Polynomial
 from macrosweep.solvers.equations.steady_state import Points
-from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.numerics.tensors import rows_of
 from macrosweep.solvers.parameters import Array
 
@@ -46,7 +45,7 @@ def simulate(
     """
     batch, _, periods, samples = innovations.shape
     count = states.powers[0].shape[1]
-    transition = np.ascontiguousarray(states.powers[0][:, :, :count])
+    transition = states.powers[0][:, :, :count]
     shocks = rows_of(innovations)
     layers: list[Array] = []
     lagged: list[Array] = []
@@ -106,17 +105,20 @@ def _coefficients(rule: Polynomial, order: int, states: int) -> Array:
     return np.concatenate([rule.risk[1], 2 * rows_of(rule.powers[1][..., :states]), distinct], axis=2)
 
 
-@kernel()
 def _accumulate(transition: Array, layer: Array) -> None:
-    batch, count, periods, samples = layer.shape
-    for point in range(batch):
-        for time in range(1, periods):
-            for row in range(count):
-                for column in range(count):
-                    slope = transition[point, row, column]
-                    if slope != 0:
-                        for sample in range(samples):
-                            layer[point, row, time, sample] += slope * layer[point, column, time - 1, sample]
+    """Add transition · yesterday to each period in turn, in place.
+
+    Every second period follows the same recursion with the transition squared, so there is no loop over time.
+    """
+
+    def advanced(periods: Array) -> Array:
+        return (transition @ rows_of(periods)).reshape(periods.shape)
+
+    if layer.shape[2] > 1:
+        odd = layer[:, :, 1::2] + advanced(layer[:, :, :-1:2])
+        _accumulate(transition @ transition, odd)
+        layer[:, :, 1::2] = odd
+        layer[:, :, 2::2] += advanced(odd[:, :, : (layer.shape[2] - 1) // 2])
 
 
 def simulated_errors(points: Points, rule: Polynomial) -> Array:
