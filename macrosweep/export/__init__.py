@@ -14,6 +14,7 @@ from macrosweep.export.files import output_path, replacing
 from macrosweep.export.formats import write_csv, write_netcdf, write_parquet, write_stata
 from macrosweep.export.latex import latex_table
 from macrosweep.export.tables import LongTable, Table
+from macrosweep.sweeps.analysis.derived import start_names
 from macrosweep.sweeps.analysis.selection import select
 
 SUFFIXES = (".csv", ".parquet", ".nc", ".dta", ".tex")
@@ -44,7 +45,7 @@ def export(
     if suffix == ".nc":
         if solved or long:
             raise InputError("netCDF keeps the whole grid as arrays, so solved and long do not apply to it.")
-        ds = _with_arrays(ds, columns)
+        ds = _with_arrays(ds.rename_vars(start_names(ds)), columns)
         with replacing(target) as draft:
             write_netcdf(ds, draft)
         return target

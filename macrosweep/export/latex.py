@@ -68,7 +68,9 @@ def latex_table(
         )
     frame = table.frame()
     # A name says all there is to say about a case, but a number does not.
-    named = {dim for dim in axes.dims if not axes[dim].is_numeric or dim == across}
+    named = {
+        name for name, axis in axes.items() if name == axis.dim and (not axis.is_numeric or name == across)
+    }
     keys = [key for key in table.keys if key != across and not _implied(table, key, named, across)]
     held = [key for key in keys if frame[key].nunique() == 1 and len(frame) > 1]
     keys = [key for key in keys if key not in held]

@@ -15,10 +15,12 @@ from xarray import Dataset
 from macrosweep.errors import InputError, suggest
 from macrosweep.schema import Layout, Status
 from macrosweep.solvers.parameters import Array
+from macrosweep.sweeps.analysis.derived import fitted_names
 from macrosweep.sweeps.analysis.expressions import parse_quantity
 from macrosweep.sweeps.analysis.references import Reference, labels_of, parse_reference
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.selection import slabs
+from macrosweep.sweeps.spec.space import start_name
 
 CELLS_PER_SLAB = 4_000_000
 # These say why a point failed, so they are kept for it. Its statistics are not.
@@ -52,6 +54,9 @@ class Table:
         # Arrays of codes, such as `solved_by`, which are written as their words.
         self.words = [name for name in flagged if name in wanted and name != "status"]
         numbers = [text for text in wanted if text not in (*flagged, *self.keys, "status", "reason")]
+        # A parameter that the cases start is shown beside its starting value.
+        started = [name for name in fitted_names(ds) if start_name(name) in self.keys and "parameters" in ds]
+        numbers = [f"{name}: {name}" for name in started] + [text for text in numbers if text not in started]
         found = [column for text in numbers for column in self._expand(text)]
         self.columns = list({(column.name, column.source): column for column in found}.values())
         seen: set[str] = set()
@@ -62,7 +67,10 @@ class Table:
 
     @property
     def row_count(self) -> int:
-        return int(self.results.solved.sum()) if self.solved else math.prod(self.results.axes.shape)
+        return int(self._rows(self.results).sum())
+
+    def _rows(self, part: Results) -> Array:
+        return part.solved if self.solved else part.present
 
     @property
     def descriptions(self) -> dict[str, tuple[str, str | None]]:
@@ -87,7 +95,7 @@ class Table:
             reasons = {"reason": read_reasons(part)} if "reason" in slab else {}
             words = {name: _words(part, name) for name in self.words}
             frame = pd.DataFrame(_point_columns(part) | words | values | reasons)
-            yield frame[part.solved.ravel()] if self.solved else frame
+            yield frame[self._rows(part).ravel()]
 
     def frame(self) -> pd.DataFrame:
         return pd.concat(self.frames(), ignore_index=True)
@@ -137,7 +145,7 @@ class LongTable(Table):
         size = math.prod(shape)
         for slab in slabs(self.results.ds, CELLS_PER_SLAB // max(1, size * (len(self.keys) + 4))):
             part = Results(slab)
-            points = np.flatnonzero(part.solved) if self.solved else np.arange(part.status.size)
+            points = np.flatnonzero(self._rows(part))
             places = dict(zip(dims, np.indices(shape).reshape(len(shape), size), strict=True))
             rows = np.repeat(points, size)
             inner = {dim: np.tile(place, len(points)) for dim, place in places.items()}
@@ -153,28 +161,29 @@ def read_reasons(part: Results) -> Array:
     """The reason for each point, read only if some point has one."""
     if not (part.status > Status.OK).any():
         return np.full(part.status.size, "")
-    reasons = np.asarray(part.ds["reason"].transpose(*part.axes.dims).values, dtype=object).ravel()
+    reasons = np.asarray(part.spread(part.ds["reason"]), dtype=object).ravel()
     return np.where(part.status.ravel() > Status.OK, reasons, "")
 
 
 def _words(part: Results, name: str) -> Array:
-    codes = np.nan_to_num(part.ds[name].values).astype(int).ravel()
+    codes = np.nan_to_num(part.spread(part.ds[name])).astype(int).ravel()
     return np.array(part.layout.arrays[name].flags, dtype=object)[codes]
 
 
 def _point_columns(part: Results) -> dict[str, Any]:
-    shape = part.axes.shape
-    axes = {
-        name: np.broadcast_to(axis.broadcast(axis.values), shape).ravel() for name, axis in part.axes.items()
+    values = {
+        name: part.axis_numbers(axis) if axis.values.dtype.kind == "f" else axis.broadcast(axis.values)
+        for name, axis in part.axes.items()
     }
+    axes = {name: np.broadcast_to(each, part.axes.shape).ravel() for name, each in values.items()}
     return axes | {"status": np.array([status.label for status in Status], dtype=object)[part.status.ravel()]}
 
 
 def _masked(part: Results, name: str) -> Array:
     """An array with one leading dimension of points, and NaN at those whose numbers do not count."""
-    values = part.ds[name].transpose(*part.axes.dims, ...).values
+    values = part.spread(part.ds[name])
     values = np.array(values, dtype=float).reshape(part.status.size, *part.layout.shape(name))
-    values[~(part.status != Status.PENDING if name in DIAGNOSTICS else part.solved).ravel()] = np.nan
+    values[~(part.status > Status.PENDING if name in DIAGNOSTICS else part.solved).ravel()] = np.nan
     return values
 
 

@@ -9,7 +9,9 @@ from typing import Any
 import macrosweep
 from macrosweep.flows.options import Options, usable_cores
 from macrosweep.schema import Layout, Status
+from macrosweep.solvers.base_model import BaseModel
 from macrosweep.storage import runs
+from macrosweep.storage.damage import has_labels, inspect_store
 from macrosweep.storage.folder import Folder
 from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Tiling
@@ -109,6 +111,8 @@ def _attributes(spec: Spec, basis: dict[str, Any], options: Options) -> dict[str
         "model": spec.model_name,
         "spec": stored_spec,
         "defaults": json.dumps({each.name: each.default for each in spec.model.parameters}),
+        "glossary": json.dumps(_glossary(spec.model)),
+        "notes": json.dumps(spec.notes),
         "periods_per_year": spec.model.periods_per_year,
         "macrosweep_version": macrosweep.__version__,
         "libraries": json.dumps(library_versions()),
@@ -121,10 +125,24 @@ def _attributes(spec: Spec, basis: dict[str, Any], options: Options) -> dict[str
     }
 
 
+def _glossary(model: BaseModel) -> dict[str, dict[str, Any]]:
+    """What labels and tables say of each name, so that they need not run the model's code."""
+    entries: dict[str, dict[str, Any]] = {
+        name: {"meaning": each.long_name, "units": each.units}
+        for name, each in {**model.innovations, **model.variables}.items()
+    }
+    # Where a user's model gives a variable a parameter's name, the variable's meaning is in its coordinates.
+    entries |= {
+        each.name: {"meaning": each.meaning, "units": each.units, "usual": each.usual}
+        for each in model.parameters
+    }
+    return {name: entry | {"symbol": model.symbols.get(name, "")} for name, entry in entries.items()}
+
+
 def _unfinished_twin(history: list[Store], attrs: dict[str, Any]) -> Store | None:
     """The newest run of this very sweep, if it is unfinished and was at least as thorough as is asked now."""
     twins = [run for run in history if run.attrs["identity"] == attrs["identity"]]
-    if twins and not twins[-1].is_finished:
+    if twins and not twins[-1].is_finished and has_labels(twins[-1]):
         started_as = twins[-1].attrs["mode"]
         if attrs["mode"] in ("reuse", started_as) or started_as == "force":
             return twins[-1]
@@ -134,4 +152,6 @@ def _unfinished_twin(history: list[Store], attrs: dict[str, Any]) -> Store | Non
 def _still_answers(run: Store, attrs: dict[str, Any]) -> bool:
     if run.attrs["identity"] != attrs["identity"] or attrs["mode"] == "force":
         return False
-    return attrs["mode"] == "reuse" or set(run.record("summary")["counts"]) == {Status.OK.label}
+    if attrs["mode"] == "retry_failed" and set(run.record("summary")["counts"]) != {Status.OK.label}:
+        return False
+    return inspect_store(run).damage is None

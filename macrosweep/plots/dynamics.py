@@ -132,8 +132,9 @@ def _points(part: Results, hue: str | None) -> tuple[list[tuple[str, Any, Datase
     series, title = series_of(part.axes, hue)
     curves = []
     for label, color, where in series:
-        index = part.axes.nearest(part.axes.baseline(), where.reshape(part.axes.shape))
-        assert index is not None
+        index = part.axes.nearest(part.axes.baseline(), where.reshape(part.axes.shape) & part.present)
+        if index is None:
+            continue
         status = Status(part.status[index])
         point = part.ds.isel(dict(zip(part.axes.dims, index, strict=True))) if status == Status.OK else None
         curves.append(

@@ -15,6 +15,7 @@ from macrosweep.plots.style import COLORS, MUTED, axis_label, literal, new_figur
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.axes import Axes, Axis, format_point, format_value
+from macrosweep.sweeps.analysis.derived import ABSENT
 from macrosweep.sweeps.analysis.results import Results
 
 MAX_LINES = 8
@@ -129,7 +130,7 @@ def thinned(where: Array) -> Array:
 def mark_gaps(panel: Panel, x: Array, y: Array, status: Array, gaps: Array, **look: Any) -> list[Any]:
     """Mark the points that have no value, by their status. Returns the entries for a legend."""
     handles, look = [], {"s": 45, "linewidths": 0, "zorder": 3, **look}
-    for code in map(Status, np.unique(status[gaps])):
+    for code in map(Status, np.unique(status[gaps & (status != ABSENT)])):
         where = gaps & (status == code)
         color, marker = STATUS_MARKS[code]
         name = "undefined" if code == Status.OK else code.label.replace("_", " ")

@@ -48,8 +48,8 @@ def plot_shares(found: VarianceShares, long_name: str, *, ax: Panel | None = Non
 def plot_accuracy(results: Results, *, ax: Panel | None = None) -> Figure:
     """A histogram of the points' largest Euler errors, by status."""
     figure, panel = panel_or_new(ax)
-    errors = results.ds["euler_error"].values
-    known = np.isfinite(errors) & (results.status != Status.PENDING)
+    errors = results.spread(results.ds["euler_error"])
+    known = np.isfinite(errors) & (results.status > Status.PENDING)
     logs, status = np.log10(np.maximum(errors[known], SMALLEST_ERROR)), results.status[known]
     low, high = (np.floor(logs.min()), np.floor(logs.max()) + 1) if len(logs) else (-16, 0)
     edges, bottom, handles = np.linspace(low, high, 41), np.zeros(40), []

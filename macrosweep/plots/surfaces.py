@@ -38,7 +38,7 @@ GAP_COLOR = "#ececec"
 
 def default_axes(axes: Axes) -> list[str]:
     """What a figure can be drawn over, longest first: the grid, and the cases or sampled parameters."""
-    candidates = axes.varying if axes.is_sampled else [axes[dim] for dim in axes.dims]
+    candidates = axes.varying if axes.is_sampled or set(axes.dims) - set(axes) else map(axes.named, axes.dims)
     longest_first = sorted(candidates, key=lambda axis: -len(axis.values))
     return [axis.name for axis in longest_first if len(axis.values) > 1]
 
@@ -74,7 +74,9 @@ def plot_lines(
         scale = Scale.of(axes[x], axes)
         scale.dress(panel, "x")
         places = scale.centres[scale.code_of_points(axes)]
-        joined = axes[x].is_numeric and {axis.name for axis in axes.varying} <= set(shown)
+        # A named case stands for all its parameters.
+        loose = [axis for axis in axes.varying if axis.name not in shown and axis.dim not in shown]
+        joined = axes[x].is_numeric and not loose
     else:
         panel.set_xticks([0], ["the only point"])
 
@@ -222,7 +224,8 @@ def plot_status(
 
     edges = [scale.edges for scale in scales] + [np.array([0.0, 1.0])] * (2 - len(scales))
     shape = (len(edges[1]) - 1, len(edges[0]) - 1, len(Status))
-    counts = np.bincount(np.ravel_multi_index((codes[1], codes[0], status), shape), minlength=np.prod(shape))
+    cells = tuple(each[results.present.ravel()] for each in (codes[1], codes[0], status))
+    counts = np.bincount(np.ravel_multi_index(cells, shape), minlength=np.prod(shape))
     handles, depth = _status_cells(panel, edges, counts.reshape(shape), scales)
     if depth > 1:
         title = f"{title}\nUp to {depth:,} points a cell; the colour is their commonest failure.".strip()

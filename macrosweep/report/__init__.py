@@ -65,7 +65,7 @@ def write_report(
     counts = results.counts()
     page = _template().render(
         name=spec.get("name", "Sweep"),
-        points=results.status.size,
+        points=sum(counts.values()),
         counts=counts,
         overview=facts.overview(results),
         axes=facts.axes_listing(results),

@@ -59,6 +59,8 @@ class BaseModel:
         What the results report, by name.
     innovations
         The shocks by name, if the model names them. Responses then have an `innovation` dimension.
+    symbols
+        TeX for parameters, variables and innovations by name, without dollar signs, for labels.
     default_settings
         Values for a spec's `solver`, `simulation` and `output` tables, used where the spec gives none.
     notes
@@ -71,6 +73,7 @@ class BaseModel:
     pairs: tuple[tuple[str, str], ...] = ()
     variables: Mapping[str, Variable] = {}
     innovations: Mapping[str, Variable] = {}
+    symbols: Mapping[str, str] = {}
     default_settings: Mapping[str, Mapping[str, Any]] = {}
     notes: tuple[str, ...] = ()
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,16 +21,18 @@ from macrosweep.storage.tiling import Indices, Tiling
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Written last, and replaced whole: what it says is the truth about the run.
 METADATA = ".zmetadata"
-_COMPRESSOR = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}
+
+
+class DamagedStore(MacrosweepError, RuntimeError):
+    """A file of a run is missing, or is not as it was written."""
 
 
 class Store:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self._arrays: dict[str, Any] = {}
 
     @classmethod
     def create(
@@ -43,31 +47,24 @@ class Store:
         """Write the labels and no results: every point reads as pending."""
         import zarr
 
+        from macrosweep.storage.chunks import add_array
+
         coords = {**coords, **layout.coords}
+        folders = _folder_names([*layout.arrays, *coords])
         attrs = {"format_version": FORMAT_VERSION, **attrs}
-        if second_labels := [name for name, each in coords.items() if each.dim not in (None, name)]:
-            attrs["coordinates"] = " ".join(second_labels)
-        # Format 3 has no standard yet for consolidated metadata or for text, and warns of both.
+        if second := [folders[name] for name, each in coords.items() if (each.dim or name) != folders[name]]:
+            attrs["coordinates"] = " ".join(second)
+        # Zarr's format 3 has no standard yet for consolidated metadata or for text, and warns of both.
         group = zarr.create_group(folder.zarr_store(read_only=False), zarr_format=2, attributes=attrs)
         for name, coordinate in coords.items():
             values = labels(coordinate)
-            along = (coordinate.dim or name,)
-            array = _add_array(
-                group, name, along, values.shape, values.shape, values.dtype, describe(coordinate)
-            )
-            array[...] = values
+            about = describe(coordinate) | ({} if folders[name] == name else {"name": name})
+            sizes = {coordinate.dim or name: len(values)}
+            add_array(group, folders[name], sizes, values.shape, values.dtype, about)[...] = values
         for name, spec in layout.arrays.items():
             inner = layout.shape(name)
-            dtype = str if spec.dtype == "str" else np.dtype(spec.dtype)
-            _add_array(
-                group,
-                name,
-                dims + spec.dims,
-                tiling.shape + inner,
-                tiling.edges + inner,
-                dtype,
-                describe(spec),
-            )
+            sizes = dict(zip(dims + spec.dims, tiling.shape + inner, strict=True))
+            add_array(group, name, sizes, tiling.edges + inner, spec.dtype, describe(spec))
         zarr.consolidate_metadata(group.store, zarr_format=2)
         return cls(folder)
 
@@ -114,32 +111,79 @@ class Store:
         status = self._metadata["status/.zarray"]
         return Tiling(tuple(status["shape"]), tuple(status["chunks"]))
 
-    def _array(self, name: str) -> Any:
-        import zarr
+    @cached_property
+    def _reading(self) -> Any:
+        return self.folder.zarr_store(read_only=True)
 
-        if name not in self._arrays:
-            store = self.folder.zarr_store(read_only=self.is_finished)
-            array = zarr.open_array(store, path=name, mode="r" if self.is_finished else "r+", zarr_format=2)
-            # A chunk's file is the evidence that it was written, so even an all-NaN one gets a file.
-            self._arrays[name] = array.with_config({"write_empty_chunks": True})
-        return self._arrays[name]
+    def read(self, name: str, key: tuple[Any, ...] = ()) -> NDArray[Any]:
+        """An array at one integer, slice or list for each leading dimension. Raises DamagedStore."""
+        import zarr
+        from zarr.storage import StorePath
+
+        from macrosweep.storage.chunks import CheckedReads, decoded
+
+        checked = CheckedReads(self._reading, self.attrs["format_version"])
+        array = zarr.Array.from_dict(StorePath(checked, name), dict(self._metadata[f"{name}/.zarray"]))
+        with self.folder.explaining("read"):
+            try:
+                values = np.asarray(array.oindex[key] if key else array[...])
+            except (RuntimeError, ValueError) as error:
+                raise DamagedStore(f"{self.folder / name} is damaged: {error}") from None
+        if lost := self._lost(name, checked.faults):
+            raise DamagedStore(
+                f"{self.folder / min(lost)} is missing or damaged. Restore it from a copy, or run the spec "
+                "again to solve its points."
+            )
+        return decoded(values)
+
+    def _lost(self, name: str, faults: list[str]) -> list[str]:
+        """Those of the unreadable chunks that should be there: a pending block's need not be."""
+        if not faults or self.is_finished or name not in self.inner_dims():
+            return faults
+        written = self.written_blocks()
+        # A writer may have finished the block since the first look.
+        return [file for file in faults if self._block_of(file) in written and not self.is_sound(file)]
+
+    def is_sound(self, file: str) -> bool:
+        """Whether a chunk's file, such as "cycle/0.1.0.0", is there and is as it was written."""
+        from macrosweep.storage.chunks import is_sound
+
+        with self.folder.explaining("read"), suppress(FileNotFoundError):
+            return is_sound(self.folder.fs.cat_file((self.folder / file).url), self.attrs["format_version"])
+        return False
+
+    def _block_of(self, file: str) -> int:
+        position = tuple(map(int, file.rpartition("/")[2].split(".")[: len(self.dims)]))
+        return int(np.ravel_multi_index(position, self.tiling.counts)) if position else 0
+
+    def file_of(self, name: str, block: int) -> str:
+        inner = len(self._metadata[f"{name}/.zarray"]["shape"]) - len(self.dims)
+        return f"{name}/{'.'.join(map(str, self.tiling.position(block) + (0,) * inner)) or 0}"
+
+    @cached_property
+    def array_attrs(self) -> dict[str, dict[str, Any]]:
+        """The attributes of each array, by the name of its folder."""
+        suffix = "/.zattrs"
+        return {
+            key.removesuffix(suffix): each for key, each in self._metadata.items() if key.endswith(suffix)
+        }
+
+    def with_values(self, names: Iterable[str]) -> list[str]:
+        """An array with an empty dimension has no files."""
+        return [name for name in names if 0 not in self._metadata[f"{name}/.zarray"]["shape"]]
 
     def labels(self, dim: str) -> NDArray[Any]:
-        with self.folder.explaining("read"):
-            return np.asarray(self._array(dim)[:])
+        return self.read(
+            next(name for name, each in self.array_attrs.items() if each.get("name", name) == dim)
+        )
 
     def inner_dims(self) -> dict[str, list[str]]:
         """Each result array's dimensions after the grid's."""
         second_labels = self.attrs.get("coordinates", "").split()
-        every = {
-            key.removesuffix("/.zattrs"): value["_ARRAY_DIMENSIONS"]
-            for key, value in self._metadata.items()
-            if key.endswith("/.zattrs")
-        }
         return {
-            name: dims[len(self.dims) :]
-            for name, dims in every.items()
-            if dims != [name] and name not in second_labels
+            name: each["_ARRAY_DIMENSIONS"][len(self.dims) : -1 if "_Encoding" in each else None]
+            for name, each in self.array_attrs.items()
+            if each["_ARRAY_DIMENSIONS"] != [name] and name not in second_labels
         }
 
     def describe_point(self, point: int) -> str:
@@ -149,24 +193,21 @@ class Store:
 
     def write_block(self, block: int, arrays: Arrays) -> None:
         """`status` goes last, so a block that has one is whole."""
-        region, shape = self.tiling.region(block), self.tiling.block_shape(block)
+        from macrosweep.storage.chunks import write_chunk
+
+        shape = self.tiling.block_shape(block)
         with self.folder.explaining("write to"):
-            for name in sorted(arrays, key=lambda name: name == "status"):
-                if arrays[name].size:
-                    self._array(name)[(*region, ...)] = arrays[name].reshape(shape + arrays[name].shape[1:])
+            for name in sorted(self.with_values(arrays), key=lambda name: name == "status"):
+                values = arrays[name].reshape(shape + arrays[name].shape[1:])
+                write_chunk(
+                    self.folder / self.file_of(name, block), values, self._metadata[f"{name}/.zarray"]
+                )
 
     def read_block(self, block: int, names: Iterable[str]) -> Arrays:
         """Each array with one leading axis, over the block's points."""
         region, size = self.tiling.region(block), len(self.tiling.points(block))
-        arrays = {}
-        with self.folder.explaining("read"):
-            for name in names:
-                try:
-                    values = np.asarray(self._array(name)[(*region, ...)])
-                except (RuntimeError, ValueError) as error:
-                    raise MacrosweepError(f"{self.folder / name} is damaged: {error}") from None
-                arrays[name] = values.reshape(size, *values.shape[len(region) :])
-        return arrays
+        arrays = {name: self.read(name, region) for name in names}
+        return {name: values.reshape(size, *values.shape[len(region) :]) for name, values in arrays.items()}
 
     def read_points(self, points: Indices, names: Iterable[str]) -> Arrays:
         names = list(names)
@@ -177,32 +218,18 @@ class Store:
             rows = np.searchsorted(self.tiling.points(block), points[wanted])
             for name, values in self.read_block(block, names).items():
                 if name not in arrays:
-                    dtype = object if values.dtype.kind in "UT" else values.dtype
-                    arrays[name] = np.empty((len(points), *values.shape[1:]), dtype)
+                    arrays[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
                 arrays[name][wanted] = values[rows]
         return arrays
 
     def written_blocks(self, names: Iterable[str] = ("status",)) -> set[int]:
         """The blocks that have a chunk in each of these arrays. A machine's crash can leave empty files."""
-        if self.is_finished:
-            return set(range(len(self.tiling)))
-        depth = len(self.dims)
-        positions: set[tuple[str, ...]] | None = None
-        for name in names:
-            if 0 in self._metadata[f"{name}/.zarray"]["shape"]:
-                continue
+        blocks = set(range(len(self.tiling)))
+        for name in self.with_values(names):
             with self.folder.explaining("read"):
                 files = (self.folder / name).sizes()
-            found = {
-                tuple(file.split(".")[:depth])
-                for file, size in files.items()
-                if size and file.replace(".", "").isdecimal()
-            }
-            positions = found if positions is None else positions & found
-        return {
-            int(np.ravel_multi_index(tuple(map(int, position)), self.tiling.counts)) if depth else 0
-            for position in positions or ()
-        }
+            blocks = {block for block in blocks if files.get(self.file_of(name, block).rpartition("/")[2])}
+        return blocks
 
     def remove_drafts(self, names: Iterable[str]) -> None:
         """Delete the half-written files that a killed writer left."""
@@ -223,33 +250,17 @@ class Store:
         """The run, lazily: indexing reads only the chunks that it touches."""
         import xarray as xr
 
-        self._metadata  # noqa: B018 - refuses what is no run, or is too new
-        with self.folder.explaining("read"):
-            store = self.folder.zarr_store(read_only=True)
-            dataset: xr.Dataset = xr.open_dataset(
-                store, engine="zarr", chunks=chunks, consolidated=True, zarr_format=2
-            )
-        dataset.encoding["source"] = self.folder.url
-        return dataset
+        from macrosweep.storage.lazy import LazyBackend
+
+        stored = {"metadata": self._metadata, "read": self.read}
+        return xr.open_dataset(self.folder.url, engine=LazyBackend, chunks=chunks, backend_kwargs=stored)
 
 
-def _add_array(
-    group: Any,
-    name: str,
-    dims: tuple[str, ...],
-    shape: tuple[int, ...],
-    chunks: tuple[int, ...],
-    dtype: Any,
-    attrs: dict[str, Any],
-) -> Any:
-    return group.create_array(
-        name,
-        shape=shape,
-        chunks=tuple(max(1, edge) for edge in chunks),
-        dtype=dtype,
-        # xarray masks whatever equals the fill value, which would turn `status` into floats.
-        fill_value=np.nan if dtype == np.float64 else None,
-        compressors=_COMPRESSOR,
-        attributes={**attrs, "_ARRAY_DIMENSIONS": list(dims)},
-        config={"write_empty_chunks": True},
-    )
+def _folder_names(names: list[str]) -> dict[str, str]:
+    """Some file systems ignore letter case, so after `r` the name `R` is stored as `R.2`."""
+    seen: Counter[str] = Counter()
+    folders = {}
+    for name in names:
+        seen[name.casefold()] += 1
+        folders[name] = name if seen[name.casefold()] == 1 else f"{name}.{seen[name.casefold()]}"
+    return folders

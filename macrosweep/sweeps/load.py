@@ -7,6 +7,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -95,15 +96,16 @@ def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
             fixed_in = "solver" if name == "method" else "parameters"
             raise InputError(f"{name} is given twice, as {fixed_in}.{name} and as {place}: remove one.")
         parameters.pop(name, None)
+    calibrate = parse_calibrate(table["calibrate"], base_dir, known) if "calibrate" in table else None
     spec = Spec(
         name=_folder_name(table.get("name"), stem or text.short_name),
         model_name=text.name,
         model_source=text.source,
         parameters=parameters,
         settings=settings,
-        space=space,
+        space=replace(space, fitted=calibrate.free) if calibrate else space,
         varying_tables=varying_tables,
-        calibrate=parse_calibrate(table["calibrate"], base_dir, known) if "calibrate" in table else None,
+        calibrate=calibrate,
         checks=_checks(table.get("checks", {})),
         cluster=parse_table(ClusterSettings, table["cluster"], "cluster") if "cluster" in table else None,
     )

@@ -15,7 +15,6 @@ from macrosweep.storage.store import Store
 from macrosweep.storage.tally import summarise
 from macrosweep.storage.tiling import Tiling
 
-FORMAT_1 = Path(__file__).parent / "format_1"
 LAYOUT = Layout(
     {
         "status": ArraySpec("status", dtype="int8", flags=tuple(each.label for each in Status)),
@@ -90,30 +89,51 @@ def test_a_line_reads_only_the_chunks_that_it_crosses(store):
         chunk.write_bytes(b"unreadable")
     level = macrosweep.open_sweep(store.folder.url).level
     assert level.sel(a=0.1, variable="k").values.tolist() == [3, 4, 5]
-    with pytest.raises((RuntimeError, ValueError)):
+    with pytest.raises(MacrosweepError, match=r"level/1\.0\.0 is missing or damaged"):
         level.load()
 
 
-def test_a_store_in_format_1_still_opens(command):
-    ds = macrosweep.open_sweep(FORMAT_1)
-    assert ds.attrs["format_version"] == 1
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_store_in_each_format_opens_whole(version, command):
+    folder = Path(__file__).parent / f"format_{version}"
+    ds = macrosweep.open_sweep(folder)
+    assert ds.attrs["format_version"] == version
+    plain = xr.open_zarr(ds.encoding["source"], chunks=None)
+    xr.testing.assert_identical(ds, plain.assign(reason=plain.reason.astype(object)))
     assert ds.status.values.tolist() == [[1, 4], [1, 4]]
     assert "depreciation" in ds.reason.sel(capital_share=0.3, depreciation=2).item()
     capital = ds.steady_state.sel(capital_share=0.3, depreciation=1, variable="k")
     assert float(capital) == pytest.approx((0.3 * 0.99) ** (1 / 0.7))
-    assert "invalid" in command("show", FORMAT_1).stdout
-    assert "latest" in command("runs", FORMAT_1).stdout
-    assert command("diff", FORMAT_1, FORMAT_1).exit_code == 0
+    assert "invalid" in command("show", folder).stdout
+    assert "latest" in command("runs", folder).stdout
+    assert command("diff", folder, folder).exit_code == 0
+
+
+def test_a_reason_of_any_length_is_cut_between_characters(store):
+    arrays = LAYOUT.blank(4)
+    arrays["reason"][:2] = ["σ" * 512, "σ" * 513]
+    store.write_block(0, arrays)
+    assert store.read_block(0, ["reason"])["reason"].tolist() == ["σ" * 512, "σ" * 510 + "…", "", ""]
+
+
+def test_axes_that_differ_only_in_case_get_folders_that_differ(tmp_path):
+    coords = {"r": Coordinate("real", (1.0, 2.0)), "R": Coordinate("nominal", (3.0, 4.0))}
+    store = Store.create(Folder.at(tmp_path), ("r", "R"), coords, LAYOUT, Tiling((2, 2), (2, 2)), {})
+    fill(store, 0)
+    names = [path.name.casefold() for path in tmp_path.iterdir()]
+    assert len(set(names)) == len(names)
+    assert store.dataset().level.sel(r=2, R=3, variable="k") == 2
+    assert store.describe_point(1) == "r=1.0, R=4.0"
 
 
 def test_a_newer_format_gets_a_clear_message(store, command):
     file = Path(store.folder.url, ".zmetadata")
     metadata = json.loads(file.read_text())
-    metadata["metadata"][".zattrs"]["format_version"] = 2
+    metadata["metadata"][".zattrs"]["format_version"] = 3
     file.write_text(json.dumps(metadata))
     result = command("show", store.folder)
     assert result.exit_code == 1
-    assert "format version 2" in result.stderr
+    assert "format version 3" in result.stderr
     assert "Upgrade macrosweep" in result.stderr
 
 

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from macrosweep.errors import MacrosweepError
+
 
 def register(app: typer.Typer) -> None:
     app.command()(show)
@@ -15,11 +17,16 @@ def show(
         str | None,
         typer.Option("--run", metavar="RUN", help="A run's number or name.  [default: the latest]"),
     ] = None,
+    checksums: Annotated[
+        bool,
+        typer.Option("--checksums", help="Read every file, to find damaged ones as well as missing ones."),
+    ] = False,
 ) -> None:
     """Describe a stored run: its grid, its arrays, and how its points ended."""
     from macrosweep.api.console import say
     from macrosweep.flows.summary import contents_lines, opening_lines, outcome_lines, work_line
     from macrosweep.storage import runs
+    from macrosweep.storage.damage import inspect_store
 
     store = runs.find_run(folder, run)
     attrs = store.attrs
@@ -30,6 +37,8 @@ def show(
             f"unfinished, begun {runs.readable_time(attrs['created'])}. Running its spec again resumes it."
         )
     say(f"{attrs['name']}: {attrs['model']}, run {store.name}, {state}", style="bold")
+    if damage := inspect_store(store, checksums=checksums).damage:
+        raise MacrosweepError(f"{damage} Restore them from a copy, or run the spec again.")
     is_latest = runs.latest_name(store.folder.parent) == store.name
     for line in (*contents_lines(store), *outcome_lines(store), *opening_lines(store, is_latest=is_latest)):
         say(line)

@@ -6,9 +6,8 @@ them alike.
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,12 +17,21 @@ import numpy as np
 from macrosweep.errors import InputError, suggest
 from macrosweep.schema import Coordinate
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.spec.space import CASE, label
+from macrosweep.sweeps.analysis.derived import (
+    as_used,
+    json_attribute,
+    labels_points,
+    require_points,
+    start_names,
+    swept_names,
+)
+from macrosweep.sweeps.spec.space import CASE, label, start_name
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 SAMPLED_DESIGNS = ("sobol", "latin_hypercube")
+HELD = -1
 _PADDING = -1
 
 
@@ -39,14 +47,21 @@ def format_point(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {format_value(value)}" for name, value in point.items()) or "the only point"
 
 
-def json_attribute(ds: Dataset, name: str) -> dict[str, Any]:
-    value = ds.attrs.get(name) or {}
-    return json.loads(value) if isinstance(value, str) else dict(value)
+def _number(value: Any) -> float:
+    """A label as a finite number, or else NaN."""
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        return math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """Values along the dimension `dim`, which is number `position` of the sweep's `ndim`."""
+    """Values along the dimension `dim`, which is number `position` of the sweep's `ndim`.
+
+    An axis that `.sel` has held at one value has the position HELD.
+    """
 
     name: str
     dim: str
@@ -55,12 +70,30 @@ class Axis:
     values: Array
     long_name: str
     units: str | None
-    # The values of the design's other parameters, which stay put along a line.
-    others: tuple[Array, ...] = ()
+    # The values as the spec gave them, with None where a case leaves a parameter to be derived.
+    given: tuple[Any, ...]
+    # The same for the other parameters along this dimension, which stay put along a line.
+    others: tuple[tuple[Any, ...], ...] = ()
+    # A dimension without labels only counts its points.
+    is_counter: bool = False
+    # Whether a word among numbers, such as "hosios", is left off the lines: it has no place in their order.
+    skips_words: bool = True
 
     @property
     def is_numeric(self) -> bool:
-        return self.values.dtype.kind in "fiu"
+        return self.values.dtype.kind in "fiu" and not self.is_counter
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The values as numbers, with NaN for a word. Numbers are stored as text if a word is among them."""
+        if self.is_numeric:
+            return self.values.astype(float)
+        is_name = self.is_counter or self.name == CASE
+        return np.array([math.nan if is_name else _number(each) for each in self.values.tolist()])
+
+    @property
+    def has_numbers(self) -> bool:
+        return not np.isnan(self.numbers).all()
 
     def broadcast(self, values: Array) -> Array:
         """Shape one value for each position on the axis so that they broadcast over the sweep."""
@@ -72,11 +105,12 @@ class Axis:
 
         Numbers ascend and words stay as listed. A grid axis has one row; a random sample has none.
         """
-        order = np.argsort(self.values, kind="stable") if self.is_numeric else range(len(self.values))
-        others = [values.tolist() for values in self.others]
+        order = np.argsort(self.numbers, kind="stable")
+        if self.has_numbers and self.skips_words:
+            order = order[~np.isnan(self.numbers[order])]
         groups: dict[tuple[Any, ...], dict[Any, int]] = {}
         for at in order:
-            groups.setdefault(tuple(each[at] for each in others), {}).setdefault(self.values[at], at)
+            groups.setdefault(tuple(each[at] for each in self.others), {}).setdefault(self.values[at], at)
         rows = [list(group.values()) for group in groups.values() if len(group) > 1]
         width = max(map(len, rows), default=0)
         padded = [row + [_PADDING] * (width - len(row)) for row in rows]
@@ -107,113 +141,125 @@ class Axis:
 
     def parse(self, value: Any) -> Any:
         """Turn a value, perhaps typed on a command line, into this axis' kind of value."""
-        if self.is_numeric:
-            try:
-                number = float(value)
-            except (TypeError, ValueError):
-                number = math.nan
-            if not math.isfinite(number):
-                raise InputError(f"{self.name} takes a number, not {value!r}.")
-            return number
-        words, text = {label(word): word for word in self.values.tolist()}, label(value)
-        folded = {spelling.casefold(): word for spelling, word in words.items()}
+        words = {} if self.is_numeric else {label(word): word for word in self.values.tolist()}
+        text, folded = label(value), {spelling.casefold(): word for spelling, word in words.items()}
         if text.casefold() in folded:
             return words.get(text, folded[text.casefold()])
+        if self.has_numbers and not math.isnan(number := _number(value)):
+            return number
+        if self.is_numeric:
+            raise InputError(f"{self.name} takes a number, not {value!r}.")
         raise InputError(f"{self.name} has no value {value!r}. {suggest(text, list(words)[:50])}")
 
     def locate(self, value: Any, *, nearest: bool = False) -> Array:
         """The positions that hold `value`. Six digits are enough to name a number, as they are printed."""
         value = self.parse(value)
-        if self.is_numeric:
-            closest = self.values[np.argmin(np.abs(self.values - value))].item()
-            if not (nearest or math.isclose(closest, value, rel_tol=1e-5)):
-                raise InputError(f"{self.name} has no value {value:g}. The nearest is {closest:.6g}.")
-            value = closest
-        return np.flatnonzero(self.values == value)
+        if not isinstance(value, float):
+            return np.flatnonzero(self.values == value)
+        closest = self.numbers[np.nanargmin(np.abs(self.numbers - value))]
+        if not (nearest or math.isclose(closest, value, rel_tol=1e-5)):
+            raise InputError(f"{self.name} has no value {value:g}. The nearest is {closest:.6g}.")
+        return np.flatnonzero(self.numbers == closest)
 
     def distance(self, value: Any) -> Array:
         """How far each position is from `value`: in ranges of the axis, or 1 for another word."""
-        if not self.is_numeric:
+        if not self.has_numbers or math.isnan(number := _number(value)):
             return (self.values != value).astype(float)
-        return np.abs(self.values - value) / (np.ptp(self.values) or 1.0)
+        span = np.nanmax(self.numbers) - np.nanmin(self.numbers)
+        gaps = np.abs(self.numbers - number) / (span or 1.0)
+        return np.where(np.isnan(gaps), np.nanmax(gaps) + 1, gaps)
 
 
 class Axes(Mapping[str, Axis]):
-    """Every axis of a sweep by name: its dimensions, then the parameters of its design."""
+    """Every axis of a sweep by name: its dimensions, the parameters of its design, then those held.
+
+    A dimension that only counts points which other axes describe, as after `stack`, is not listed.
+    """
 
     def __init__(
         self,
         coords: Mapping[str, Coordinate],
         defaults: Mapping[str, Any] | None = None,
         design: Mapping[str, Any] | None = None,
+        *,
+        dims: Sequence[str] | None = None,
+        counters: Collection[str] = (),
+        used: Mapping[str, Array] | None = None,
     ) -> None:
-        self.dims = tuple(name for name, coord in coords.items() if coord.dim in (None, name))
+        """`coords` that lie along none of `dims` are held. `used` has values in place of their labels."""
+        dim_of = {name: coord.dim or name for name, coord in coords.items()}
+        self.dims = tuple([name for name in coords if dim_of[name] == name] if dims is None else dims)
         self.shape = tuple(len(coords[dim].values) for dim in self.dims)
         self.design = design or {}
         self._defaults = {**(defaults or {}), **self.design.get("baseline", {})}
-        values = {name: np.array(coord.values) for name, coord in coords.items()}
-        riders = [name for name in coords if name not in self.dims]
+        given = {name: tuple(v if v == v else None for v in each.values) for name, each in coords.items()}
         self._axes = {}
-        for name in (*self.dims, *riders):
-            coord, dim = coords[name], coords[name].dim or name
-            others = tuple(values[other] for other in riders if name in riders and other != name)
-            place = (dim, self.dims.index(dim), len(self.dims))
-            self._axes[name] = Axis(name, *place, values[name], coord.long_name, coord.units, others)
+        for name in dict.fromkeys((*self.dims, *coords)):
+            coord, dim = coords[name], dim_of[name]
+            beside = [each for each in coords if dim_of[each] == dim != name and each not in (dim, name)]
+            place = (dim, self.dims.index(dim) if dim in self.dims else HELD, len(self.dims))
+            values = (used or {}).get(name, np.array(coord.values))
+            labels = (given[name], tuple(given[each] for each in beside), name in counters)
+            self._axes[name] = Axis(name, *place, values, coord.long_name, coord.units, *labels)
+        described = {dim for name, dim in dim_of.items() if name != dim}
+        self._listed = [name for name in self._axes if not (name in counters and name in described)]
 
     @classmethod
     def of(cls, ds: Dataset) -> Axes:
-        dims, spec = ds["status"].dims, json_attribute(ds, "spec")
-        design = spec.get("design") or {}
-        found = sorted(
-            str(name) for name, each in ds.coords.items() if each.ndim == 1 and each.dims[0] in dims
-        )
+        """The axes of a run or of what xarray has made of one. Raises InputError if they are lost."""
+        spec = json_attribute(ds, "spec")
+        swept, on_case = swept_names(spec)
+        require_points(ds, swept)
+        ds, dims = ds.rename_vars(start_names(ds)), [str(dim) for dim in ds["status"].dims]
+        on_case = [start_name(name) if start_name(name) in ds.coords else name for name in on_case]
         # A store does not keep the order of its coordinates, but the spec does.
-        listed: Mapping[str, Any] = (
-            design.get("ranges") or design.get("values") or next(iter(spec.get("cases", {}).values()), {})
-        )
-        riders = [name for name in (*listed, *found) if name in found]
-        coords = {
-            str(name): Coordinate(
-                str(ds[name].attrs.get("long_name", name)),
-                tuple(ds[name].values.tolist()),
-                ds[name].attrs.get("units"),
-                str(ds[name].dims[0]),
-            )
-            for name in (*dims, *riders)
-        }
-        return cls(coords, json_attribute(ds, "defaults"), design)
+        known = [name for name in (*swept, *on_case) if name in ds.coords and ds[name].ndim < 2]
+        found = sorted(str(name) for name, each in ds.coords.items() if labels_points(each, dims))
+        counters = [dim for dim in dims if dim not in ds.coords or ds.get_index(dim).nlevels > 1]
+        coords, used = {}, {}
+        for name in dict.fromkeys((*dims, *known, *found)):
+            array = ds[name]
+            labels = np.arange(array.size) if name in counters else np.atleast_1d(array.values)
+            dim = str(array.dims[0]) if array.ndim else CASE if name in on_case else name
+            long_name, units = str(array.attrs.get("long_name", name)), array.attrs.get("units")
+            coords[name] = Coordinate(long_name, tuple(labels.tolist()), units, dim)
+            used[name] = labels if name in counters else as_used(ds, name)
+        usual = {name: entry.get("usual") for name, entry in json_attribute(ds, "glossary").items()}
+        defaults = json_attribute(ds, "defaults") | {k: v for k, v in usual.items() if v is not None}
+        return cls(coords, defaults, spec.get("design"), dims=dims, counters=counters, used=used)
 
     def __getitem__(self, name: str) -> Axis:
         return self._axes[name]
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._listed
+
     def __iter__(self) -> Iterator[str]:
-        return iter(self._axes)
+        return iter(self._listed)
 
     def __len__(self) -> int:
-        return len(self._axes)
+        return len(self._listed)
 
     def named(self, name: str) -> Axis:
-        if name not in self._axes:
-            raise InputError(f"The sweep has no axis {name[:100]!r}. {suggest(name, self._axes)}")
+        if name not in self:
+            raise InputError(f"The sweep has no axis {name[:100]!r}. {suggest(name, self)}")
         return self._axes[name]
 
     @property
     def design_parameters(self) -> list[Axis]:
-        return [axis for axis in self.values() if axis.name != axis.dim]
+        return [axis for axis in self.values() if axis.name != axis.dim and axis.position != HELD]
 
     @property
     def is_sampled(self) -> bool:
-        return self.design.get("kind") in SAMPLED_DESIGNS and CASE in self.dims
+        return self.design.get("kind") in SAMPLED_DESIGNS and {a.dim for a in self.design_parameters} == {
+            CASE
+        }
 
     @property
     def varying(self) -> list[Axis]:
         """The axes that tell points apart, with a design's parameters standing in for `case`."""
         labelled = {axis.dim for axis in self.design_parameters}
-        return [
-            axis
-            for axis in self.values()
-            if axis.name not in labelled and bool((axis.values != axis.values[:1]).any())
-        ]
+        return [axis for axis in self.values() if axis.name not in labelled and len(set(axis.given)) > 1]
 
     def unit_scale(self, axis: Axis) -> Array:
         """A sampled parameter on the scale, from 0 to 1, on which the design drew it evenly."""
@@ -225,7 +271,10 @@ class Axes(Mapping[str, Axis]):
         return (values[:-2] - values[-2]) / (values[-1] - values[-2] or 1.0)
 
     def point(self, index: tuple[int, ...]) -> dict[str, Any]:
-        return {name: axis.values[index[axis.position]].item() for name, axis in self.items()}
+        """Each axis' value, but for a parameter that is derived there and whose value is not known."""
+        places = {name: 0 if axis.position == HELD else index[axis.position] for name, axis in self.items()}
+        values = {name: self[name].values[place].item() for name, place in places.items()}
+        return {name: value for name, value in values.items() if value == value}
 
     def baseline(self, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The calibration to measure from.
@@ -243,7 +292,7 @@ class Axes(Mapping[str, Axis]):
         try:
             return axis.parse(self._defaults.get(axis.name))
         except InputError:
-            return float(np.median(axis.values)) if axis.is_numeric else axis.values[0].item()
+            return float(np.nanmedian(axis.values)) if axis.is_numeric else axis.values[0].item()
 
     def nearest(self, target: Mapping[str, Any], among: Array) -> tuple[int, ...] | None:
         """The index of the point, of those marked in `among`, that is nearest `target`."""

@@ -10,7 +10,8 @@ import numpy as np
 from macrosweep.errors import InputError
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.analysis.axes import Axes
+from macrosweep.sweeps.analysis.axes import Axes, Axis
+from macrosweep.sweeps.analysis.derived import ABSENT, read_status
 from macrosweep.sweeps.analysis.expressions import (
     ARITHMETIC,
     EXTREMES,
@@ -22,7 +23,7 @@ from macrosweep.sweeps.analysis.expressions import (
 from macrosweep.sweeps.analysis.references import Reference, dataset_layout
 
 if TYPE_CHECKING:
-    from xarray import Dataset
+    from xarray import DataArray, Dataset
 
 # Numbers this close, relatively, are equal: rounding must not decide a claim.
 TIE = 1e-10
@@ -57,8 +58,12 @@ class Results:
 
     @cached_property
     def status(self) -> Array:
-        # Masking with `where` turns the codes into floats, with NaN at the points left out.
-        return np.asarray(np.nan_to_num(self.ds["status"].values, nan=Status.PENDING), dtype=np.int8)
+        """The codes of `Status`, with ABSENT where xarray has masked a point."""
+        return read_status(self.ds)
+
+    @cached_property
+    def present(self) -> Array:
+        return np.asarray(self.status != ABSENT)
 
     @cached_property
     def solved(self) -> Array:
@@ -66,7 +71,7 @@ class Results:
 
     def counts(self, among: Array | None = None) -> dict[str, int]:
         """The number of points of each status that occurs."""
-        status = self.status.ravel() if among is None else self.status[among]
+        status = self.status[self.present if among is None else self.present & among]
         return {Status(code).label: int(count) for code, count in enumerate(np.bincount(status)) if count}
 
     def quantity(self, text: str) -> Quantity:
@@ -78,17 +83,29 @@ class Results:
 
     def read(self, reference: Reference) -> Array:
         if reference.text not in self._read:
-            values = reference.evaluate(self.ds).transpose(*self.axes.dims)
             with np.errstate(all="ignore"):
-                self._read[reference.text] = _finite(values.values)
+                self._read[reference.text] = _finite(self.spread(reference.evaluate(self.ds)))
         return self._read[reference.text]
+
+    def spread(self, array: DataArray) -> Array:
+        """An array's values with the sweep's dimensions first, even if the user's array lacks some."""
+        inner = {dim: size for dim, size in array.sizes.items() if dim not in self.axes.dims}
+        return array.variable.set_dims(dict(zip(self.axes.dims, self.axes.shape, strict=True)) | inner).values
+
+    def axis_numbers(self, axis: Axis) -> Array:
+        """An axis as numbers. Where it holds a word or nothing, the parameter's value as it was used."""
+        numbers, recorded = axis.broadcast(axis.numbers), self.layout.coords.get("parameter")
+        if np.isnan(numbers).any() and "parameters" in self.ds and recorded and axis.name in recorded.values:
+            used = self.spread(self.ds["parameters"].sel(parameter=axis.name))
+            return np.where(np.isnan(numbers), used, numbers)
+        return numbers
 
     def number(self, node: Node) -> Array:
         """The value of a numeric expression, shaped to broadcast over the sweep."""
         if node.op == "constant":
             return np.asarray(node.value)
         if node.op == "axis":
-            return node.value.broadcast(node.value.values.astype(float))
+            return self.axis_numbers(node.value)
         if node.op == "reference":
             return self.read(node.value)
         operands = [self.number(operand) for operand in node.operands]

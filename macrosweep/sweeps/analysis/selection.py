@@ -10,7 +10,7 @@ import numpy as np
 
 from macrosweep.errors import InputError
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.analysis.axes import Axes, Axis
+from macrosweep.sweeps.analysis.axes import HELD, Axes, Axis
 from macrosweep.sweeps.analysis.results import Results
 
 if TYPE_CHECKING:
@@ -26,6 +26,8 @@ def select(ds: Dataset, at: Mapping[str, Any] | None, *, nearest: bool = False) 
         values = wanted if isinstance(wanted, list | tuple | np.ndarray) else [wanted]
         found = [axis.locate(value, nearest=nearest) for value in values]
         positions = np.unique(np.concatenate([np.zeros(0, int), *found]))
+        if axis.position == HELD and len(positions):
+            continue
         kept[axis.dim] = np.intersect1d(kept[axis.dim], positions) if axis.dim in kept else positions
         if not len(kept[axis.dim]):
             raise InputError(f"No point has all the values chosen for {', '.join(at or ())}.")
@@ -38,9 +40,11 @@ def around_baseline(ds: Dataset, free: Sequence[str], at: Mapping[str, Any] | No
     If none of those points solved, the others are held at the nearest solved point instead.
     """
     whole = Results(select(ds, at, nearest=True))
+    if not whole.present.any():
+        raise InputError("The selection holds no points.")
     axes = whole.axes
     shown, baseline = [axes.named(name) for name in free], axes.baseline()
-    for among in (np.ones(axes.shape, bool), whole.solved):
+    for among in (whole.present, whole.solved):
         if (index := axes.nearest(baseline, among)) is None:
             break
         part = Results(whole.ds.isel({dim: _kept(axes, axes[dim], shown, index) for dim in axes.dims}))
@@ -57,8 +61,8 @@ def _kept(axes: Axes, dim: Axis, shown: list[Axis], index: tuple[int, ...]) -> A
         return slice(None)
     alike = np.ones(len(dim.values), bool)
     for other in axes.design_parameters:
-        if other not in on_dim:
-            alike &= other.values == other.values[here]
+        if other.dim == dim.name and other not in on_dim:
+            alike &= [each == other.given[here] for each in other.given]
     return np.flatnonzero(alike) if alike.sum() > 1 else slice(None)
 
 

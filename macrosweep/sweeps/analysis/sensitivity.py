@@ -81,6 +81,12 @@ def variance_shares(values: Array, axes: Axes) -> VarianceShares:
         return VarianceShares(caveat="No solved point has a value.")
     if is_constant(values):
         return VarianceShares(caveat="It is the same at every solved point.")
+    if counted := [
+        dim for dim, size in zip(axes.dims, axes.shape, strict=True) if dim not in axes and size > 1
+    ]:
+        return VarianceShares(
+            caveat=f"The points are listed along {counted[0]}, which is not an axis. Shares need their grid."
+        )
     found = _sampled(values, axes) if axes.is_sampled else _exact(values, axes)
     if found.shares and is_constant(values, NEARLY_CONSTANT):
         noise = (

@@ -45,7 +45,7 @@ def local_elasticities(values: Array, axes: Axes, at: Mapping[str, Any] | None =
     index = axes.nearest(axes.baseline(at), ~np.isnan(values))
     if index is None:
         return LocalElasticities()
-    numeric = [axis for axis in axes.varying if axis.is_numeric]
+    numeric = [axis for axis in axes.varying if axis.has_numbers]
     sampled = [axis for axis in numeric if axes.is_sampled and axis.name != axis.dim]
     found = [_along_line(values, axis, index) for axis in numeric if axis not in sampled]
     rows = [row for row in found if row] + (_from_neighbours(values, axes, sampled, index) if sampled else [])
@@ -68,11 +68,11 @@ def _along_line(values: Array, axis: Axis, index: tuple[int, ...]) -> Elasticity
     line = axis.along(values, index)
     places = axis.line_through(index)
     places = places[~np.isnan(line[places])]
-    if len(places) < 2:
+    if len(places) < 2 or index[axis.position] not in places:
         return None
     centre = int(np.flatnonzero(places == index[axis.position])[0])
     start = max(0, min(centre - 1, len(places) - 3))
-    x, y = axis.values[places[start : start + 3]].astype(float), line[places[start : start + 3]]
+    x, y = axis.numbers[places[start : start + 3]], line[places[start : start + 3]]
     here = centre - start
     edge: Literal[1, 2] = 2 if len(x) == 3 else 1
     if _one_sign(x) and _one_sign(y):

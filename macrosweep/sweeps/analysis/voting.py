@@ -8,6 +8,7 @@ density. Both candidates then offer the platform that maximises the sum of size 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -82,7 +83,7 @@ def _vote_share(gains: Array, sizes: Array, densities: Array) -> Array:
 
 def hold_election(results: Results, election: Election) -> xr.Dataset:
     """One election for each combination of the other axes. Unsolved platforms are not on offer."""
-    axis = results.axes.named(election.policy)
+    axis = replace(results.axes.named(election.policy), skips_words=False)
     if len(axis.lines) != 1:
         raise InputError(
             f"{axis.name} cannot be the policy: it needs one run of values along which nothing else changes. "
@@ -112,7 +113,7 @@ def hold_election(results: Results, election: Election) -> xr.Dataset:
             "No solved point has a utility for every group, so there is nothing to vote on."
         )
     if election.status_quo is None:
-        distance = axis.distance(results.axes.baseline()[axis.name] if axis in results.axes.varying else None)
+        distance = axis.distance(results.axes.baseline().get(axis.name))
         status_quo = np.where(offered, distance[places], np.inf).argmin(axis=-1)
     else:
         status_quo = np.full(offered.shape[:-1], place_of(election.status_quo))

@@ -10,6 +10,7 @@ import numpy as np
 
 from macrosweep.errors import InputError
 from macrosweep.schema import Layout, Status
+from macrosweep.storage.damage import usable_blocks
 from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Indices
 from macrosweep.sweeps.history.fingerprint import space_digest, value_changes
@@ -83,8 +84,8 @@ class Lender:
         ]
 
     @cached_property
-    def _written(self) -> Indices:
-        return np.array(sorted(self.store.written_blocks(self.layout.arrays)), dtype=np.int64)
+    def _usable(self) -> Indices:
+        return np.array(sorted(usable_blocks(self.store)), dtype=np.int64)
 
     def locate(self, values: Mapping[str, list[Hashable]], count: int) -> Indices:
         """Each point's flat index in this run, or -1. `values` has a key for every point and name."""
@@ -101,8 +102,8 @@ class Lender:
             wanted, column = _key(self.fixed.get(name)), others.get(name, unset)
             if column.count(wanted) < count:
                 found &= [each == wanted for each in column]
-        if not self.store.is_finished:
-            found &= np.isin(self.store.tiling.blocks_of(flat), self._written)
+        if found.any():
+            found &= np.isin(self.store.tiling.blocks_of(flat), self._usable)
         return np.where(found, flat, -1)
 
 

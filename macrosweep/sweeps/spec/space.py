@@ -27,11 +27,15 @@ class Dimension:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """With no dimensions there is one point. `design` is the spec's [design] table, if it has one."""
+    """With no dimensions there is one point. `design` is the spec's [design] table, if it has one.
+
+    `fitted` are the parameters for which a case gives only the value that their fit starts from.
+    """
 
     dimensions: tuple[Dimension, ...] = ()
     declared: dict[str, Parameter] = field(default_factory=dict)
     design: dict[str, Any] | None = None
+    fitted: tuple[str, ...] = ()
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -65,7 +69,10 @@ class Space:
                 along = CASE if dimension.name == CASE else None
                 parameter, labels = self.declared[name], _labels(column)
                 units = parameter.units if type(labels[0]) in (float, int) else None
-                coords[name] = Coordinate(parameter.meaning, labels, units, along)
+                if name in self.fitted:
+                    coords[start_name(name)] = Coordinate(f"starting value of {name}", labels, units, along)
+                else:
+                    coords[name] = Coordinate(parameter.meaning, labels, units, along)
         return coords
 
     def axis_values(self, dim: str) -> tuple[Any, ...]:
@@ -88,6 +95,11 @@ class Space:
         positions = np.unravel_index(flat_index, self.shape) if self.dimensions else ()
         pairs = zip(self.dimensions, positions, strict=True)
         return ", ".join(f"{each.name}={label(each.values[position])}" for each, position in pairs)
+
+
+def start_name(name: str) -> str:
+    """The coordinate that holds a fit's starting values, so that the name itself means the fitted value."""
+    return f"{name}_start"
 
 
 def as_column(values: Sequence[Any]) -> Array:
