@@ -7,7 +7,13 @@ from macrosweep.errors import InputError, suggest
 from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.family import Family
 
-_CLASSES = {"dmp": "Dmp", "dmp_lee": "DmpLee", "rbc": "Rbc", "aiyagari": "Aiyagari"}
+_CLASSES = {
+    "dmp": "Dmp",
+    "dmp_lee": "DmpLee",
+    "dmp_capital": "DmpCapital",
+    "rbc": "Rbc",
+    "aiyagari": "Aiyagari",
+}
 MODEL_NAMES = tuple(_CLASSES)
 _BUILT_IN_FAMILIES = ("one_state", "households", "equations")
 _registered: dict[str, Family[Any]] = {}

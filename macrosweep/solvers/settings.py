@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, model
 
 MAX_SIMULATED_PERIODS = 20_000_000
 MIN_OBSERVATIONS = 4
+MAX_DEGREE = 14
 
 Positive = Annotated[StrictFloat, Field(gt=0)]
 
@@ -24,6 +25,7 @@ class SolverSettings(Table):
     kink_tolerance: Positive = 1e-5
     grid_tolerance: Positive = 2.5e-3
     nodes: Annotated[StrictInt, Field(ge=3, le=20_001)] | None = None
+    degree: Annotated[StrictInt, Field(ge=1, le=MAX_DEGREE)] | None = None
     max_iterations: Annotated[StrictInt, Field(ge=1, le=1_000_000)] | None = None
     grid: Literal["auto", "brt"] = "auto"
     path_periods: Annotated[StrictInt, Field(ge=100, le=1_000_000)] | None = None
@@ -66,7 +68,7 @@ class OutputSettings(Table):
     variables: tuple[str, ...] | None = None
     policy_points: Annotated[StrictInt, Field(ge=2, le=1001)] = 21
     irf_size: StrictFloat = -2.0
-    irf_state: StrictFloat | None = None
+    irf_state: StrictFloat | dict[str, StrictFloat] | None = None
     irf_periods: Annotated[StrictInt, Field(ge=1, le=1000)] = 40
     saddle_periods: Annotated[StrictInt, Field(ge=2, le=5000)] = 60
     band: tuple[Annotated[StrictFloat, Field(ge=2)], Annotated[StrictFloat, Field(le=1000)]] | None = None

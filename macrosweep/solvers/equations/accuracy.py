@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -44,16 +42,3 @@ def euler_errors(points: Points, sample: Sample, weights: Array) -> Array:
         error = np.where(residual == 0, 0, np.abs(residual) / size.mean(axis=1, keepdims=True))
         errors = np.maximum(errors, np.where(np.isfinite(error), error, np.inf))
     return errors
-
-
-@cache
-def normal_rule(count: int) -> tuple[Array, Array]:
-    """Return nodes of shape (count, node) and their weights, to integrate over independent standard normals.
-
-    It is exact to degree 5 or more for up to three of them, and to degree 3 for more.
-    """
-    if count > 3:
-        return np.sqrt(count) * np.hstack([np.eye(count), -np.eye(count)]), np.full(2 * count, 0.5 / count)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(5 if count == 1 else 3)
-    choices = np.array(list(product(range(len(nodes)), repeat=count)), dtype=int)
-    return nodes[choices].T, (weights / weights.sum())[choices].prod(axis=1)

@@ -58,6 +58,8 @@ class Evaluator:
     ----------
     symbols
         The name and lead of each symbol in them.
+    steps, outputs
+        Each distinct node after its arguments, as a kind and two details; and where each expression is.
     """
 
     def __init__(self, expressions: Sequence[Expression]) -> None:
@@ -74,26 +76,26 @@ class Evaluator:
                 key = ("number", np.float64(node.value), None)
             slot_of[node] = slots.setdefault(key, len(slots))
         self.symbols = [(name, lead) for kind, name, lead in slots if kind == "symbol"]
-        self._steps, self._outputs = list(slots), [slot_of[each] for each in expressions]
+        self.steps, self.outputs = list(slots), [slot_of[each] for each in expressions]
         last_use = {
             used: slot for (kind, _, inputs), slot in slots.items() if kind == "call" for used in inputs
         }
         # Freeing each array after its last use keeps the work in the cache.
         self._spent: list[list[int]] = [[] for _ in slots]
-        for used in last_use.keys() - set(self._outputs):
+        for used in last_use.keys() - set(self.outputs):
             self._spent[last_use[used]].append(used)
 
     def __call__(self, value_of: Callable[[str, int], Array]) -> list[Array]:
         """Return each expression's value, given `value_of(name, lead)`. What is undefined is NaN."""
         values: list[Any] = []
-        for (kind, what, inputs), spent in zip(self._steps, self._spent, strict=True):
+        for (kind, what, inputs), spent in zip(self.steps, self._spent, strict=True):
             if kind == "call":
                 values.append(NUMPY_FUNCTIONS[what](*[values[slot] for slot in inputs]))
             else:
                 values.append(value_of(what, inputs) if kind == "symbol" else what)
             for slot in spent:
                 values[slot] = None
-        return [values[slot] for slot in self._outputs]
+        return [values[slot] for slot in self.outputs]
 
 
 def sizes(expressions: Sequence[Expression]) -> list[Expression]:
@@ -112,6 +114,9 @@ def sizes(expressions: Sequence[Expression]) -> list[Expression]:
                 return inner[0] / abs(divisor)
             case Call("neg" | "abs"):
                 return inner[0]
+            case Call("max" | "min", (a, b)):
+                first = b <= a if node.function == "max" else a <= b
+                return first * inner[0] + (1 - first) * inner[1]
             case Call("log"):
                 return call("max", abs(node), 1)
             case Call("^", (_, Number(power))) if power >= 1:

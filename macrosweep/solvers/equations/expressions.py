@@ -12,6 +12,7 @@ T = TypeVar("T")
 FUNCTIONS = {
     **dict.fromkeys(("+", "-", "*", "/", "^", "<", "<=", "==", "!=", "max", "min"), 2),
     **dict.fromkeys(("neg", "exp", "log", "sqrt", "cbrt", "abs", "sign", "erf", "normcdf", "normpdf"), 1),
+    **dict.fromkeys(("expm1", "log1p"), 1),
     **dict.fromkeys(("sin", "cos", "tan", "asin", "acos", "atan"), 1),
     **dict.fromkeys(("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"), 1),
 }

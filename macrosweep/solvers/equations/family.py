@@ -17,6 +17,7 @@ from macrosweep.solvers.equations.first_order import first_order
 from macrosweep.solvers.equations.method import Method
 from macrosweep.solvers.equations.model import EquationModel
 from macrosweep.solvers.equations.perturbation.method import ORDERS, Perturbation
+from macrosweep.solvers.equations.projection.method import Projection
 from macrosweep.solvers.equations.steady_state import Points, steady_states
 from macrosweep.solvers.equations.system import System, system_of
 from macrosweep.solvers.family import Family, Outcome, Request, Solved, Statistic, screened
@@ -27,6 +28,7 @@ from macrosweep.solvers.variations import DoesNotApply, Point, Variation, Varied
 
 # Stores keep the positions of their algorithms, so new methods go last.
 METHODS: dict[str, Method] = {name: Perturbation(order) for order, name in enumerate(ORDERS, start=1)}
+METHODS["newton"] = Projection()
 
 MAX_VARIABLES = 2000
 # The entries of one Jacobian for each point of a batch: enough to hide NumPy's overhead, and a few megabytes.

@@ -72,6 +72,8 @@ class EquationModel(BaseModel):
         The shocks, in the order that their covariance is factorised.
     is_linear
         The equations are declared to be linear.
+    optional
+        The numbers that change the equations by being given at all.
     in_logs
         Approximate and report the logs of the variables, as Dynare's `loglinear` does.
     checks_steady_state
@@ -83,8 +85,12 @@ class EquationModel(BaseModel):
     innovations: Mapping[str, Variable]
     is_linear = False
     in_logs = False
+    optional: tuple[str, ...] = ()
     checks_steady_state = True
-    default_settings: Mapping[str, Mapping[str, Any]] = {"output": {"irf_size": 1.0}}
+    default_settings: Mapping[str, Mapping[str, Any]] = {
+        "solver": {"kink_tolerance": 1e-4},
+        "output": {"irf_size": 1.0},
+    }
     _narrowed_from: EquationModel | None = None
 
     @property

@@ -43,6 +43,8 @@ class System:
         One for each variable. An auxiliary variable's has it on the left.
     states, forward
         The positions of the variables that appear with a lag, and with a lead.
+    own_states
+        Those of the states that are the model's own variables.
     static
         The residuals of the model's own equations in the steady state, in levels.
     """
@@ -61,6 +63,7 @@ class System:
         self.states, self.forward = (
             np.flatnonzero([(name, lead) in dated for name in self.variables]) for lead in (-1, 1)
         )
+        self.own_states = self.states[self.states < self.declared]
         self.position = {name: index for index, name in enumerate(self.variables)}
         named = {
             node.name
@@ -181,6 +184,7 @@ def system_of(model: EquationModel, options: Values) -> System:
     """Return the system that these categorical options select, building it only the first time."""
     values = ((each, vars(options)[each.name]) for each in model.parameters)
     key = tuple(value if each.kind != "number" or isinstance(value, str) else None for each, value in values)
+    key += tuple(vars(options)[name] is None for name in model.optional)
     known = _SYSTEMS.setdefault(model.whole, {})
     if key not in known:
         known[key] = System(model.whole, options)

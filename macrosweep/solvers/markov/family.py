@@ -76,6 +76,10 @@ class MarkovFamily(Family[ModelType]):
             raise InputError(f"{place('shock_values')}, {place('shock_transition')}: {problem}")
         if (settings.solver.nodes or 0) * _most_shock_states(model, request) ** 2 > MAX_NODE_PAIRS:
             raise InputError(f"solver.nodes x shock_states² is over the limit of {MAX_NODE_PAIRS:,}")
+        if isinstance(settings.output.irf_state, dict):
+            raise InputError("output.irf_state must be a number, since this model has one state")
+        if settings.solver.degree:
+            raise InputError("solver.degree applies to models with several states: set solver.nodes instead")
         if settings.solver.grid == "brt" and "policy_iteration" not in request.methods:
             raise InputError('solver.grid: "brt" applies only to method = "policy_iteration"')
 

@@ -7,7 +7,7 @@ from macrosweep.solvers.parameters import Array
 
 def nonzero(exponent: Array) -> Array:
     """Replace 0 by a number so small that expm1 and log1p return the limit to full precision."""
-    return exponent + 1e-100 * (exponent == 0)
+    return exponent + 1e-100 * np.equal(exponent, 0)
 
 
 def box_cox(log_x: Array, exponent: Array) -> Array:

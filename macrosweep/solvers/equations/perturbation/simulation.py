@@ -13,9 +13,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from macrosweep.solvers.equations.accuracy import Sample, euler_errors, normal_rule
+from macrosweep.solvers.equations.accuracy import Sample, euler_errors
 from macrosweep.solvers.equations.perturbation.rule import Polynomial
 from macrosweep.solvers.equations.steady_state import Points
+from macrosweep.solvers.numerics.cubature import normal_rule
 from macrosweep.solvers.numerics.tensors import rows_of
 from macrosweep.solvers.parameters import Array
 
@@ -134,7 +135,7 @@ def simulated_errors(points: Points, rule: Polynomial) -> Array:
     innovations = shocks[:, :, CHECKED_PERIODS]
     today, layers = simulate(states, rule, innovations.mT, behind)
 
-    nodes, weights = normal_rule(len(draws))
+    nodes, weights = normal_rule(len(draws), 3 if rule.order == 3 and len(draws) <= 4 else 2)
     count = innovations.shape[2]
     start = [np.repeat(each[:, :, 1], len(weights), axis=2) for each in layers]
     following = np.tile(points.factor @ nodes, count)[:, :, None]

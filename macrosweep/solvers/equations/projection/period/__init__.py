@@ -1,0 +1,1 @@
+"""One period of a system, given the fitted expectations: from its equations to a program that solves it."""
