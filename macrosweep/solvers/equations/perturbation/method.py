@@ -137,7 +137,7 @@ class Perturbation(Method):
     def _entries(self, system: System) -> int:
         """About the size of a point's largest array: the rule, one equation's derivatives, or a path."""
         checked = 400 * (len(system.states) + len(system.innovations)) ** (self.order - 1)
-        return int(max(self._coefficients(system), system.widest**self.order, checked, 1000))
+        return int(max(self._coefficients(system), system.widest**self.order, checked, 4000))
 
 
 def _off_rest(solved: SolvedPerturbation) -> Array:
