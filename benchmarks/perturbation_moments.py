@@ -16,11 +16,11 @@ FILES = (
     "Faia_2008/Faia_2008.mod",
     "Gali_2008/Gali_2008_chapter_2.mod",
     "Jermann_1998/Jermann_1998.mod",
-    "McCandless_2008/McCandless_2008_Chapter_9.mod",
     "RBC_baseline/RBC_baseline.mod",
     "RBC_baseline_welfare/RBC_baseline_welfare.mod",
     "RBC_capitalstock_shock/RBC_capitalstock_shock.mod",
     "RBC_state_dependent_GIRF/RBC_state_dependent_GIRF.mod",
+    "Sims_2012/Sims_2012_RBC.mod",
     "SGU_2004/SGU_2004.mod",
 )
 CASES = {"linear": "filtered", "second_order": "ergodic", "third_order": "ergodic"}

@@ -54,13 +54,16 @@ class FirstOrder:
 
         An entry below its own rounding error is zero, so that a constant variable has no variance at all.
         """
-        units = self.units[:, :, None]
-        matrix, right = self.rows * matrix * units.mT, self.rows * right
-        inverse = solve_each(matrix, np.broadcast_to(np.eye(matrix.shape[1]), matrix.shape))
+        inverse = self.inverse(matrix)
         x = inverse @ right
         x += inverse @ (right - matrix @ x)
         noise = 4e-15 * np.abs(inverse) @ (np.abs(matrix) @ np.abs(x))
-        return units * np.where(np.abs(x) < noise, 0.0, x)
+        return np.where(np.abs(x) < noise, 0.0, x)
+
+    def inverse(self, matrix: Array) -> Array:
+        """Invert a matrix shaped like `today`, in balanced units."""
+        balanced = self.rows * matrix * self.units[:, None]
+        return self.units[..., None] * solve_each(balanced, self.rows * np.eye(matrix.shape[1]))
 
 
 def first_order(points: Points) -> tuple[FirstOrder, list[Rejection]]:

@@ -111,8 +111,10 @@ def steady_states(
         if not model.checks_steady_state:
             levels = np.where(np.isnan(levels), start, levels)
     else:
-        levels = _searched(model, p, problem, start, usable)
-        rejections += _accidents(problem, levels) if len(system.nonlinear) else ()
+        # A guess that solves the equations stands, even if they would allow others.
+        levels, poor = start.copy(), usable & (problem.residuals(start)[1].max(axis=1) > TOLERANCE)
+        levels[poor] = _searched(model, p, problem.take(poor), start[poor])
+        rejections += _accidents(problem, levels, poor) if len(system.nonlinear) else ()
     points = _points(problem, levels, calibration.covariance)
     no_factor = np.isnan(points.factor).any(axis=(1, 2))
     rejections += [
@@ -151,10 +153,10 @@ def _refined(problem: StaticProblem, stated: Array) -> Array:
     return levels
 
 
-def _searched(model: EquationModel, p: Values, problem: StaticProblem, guess: Array, usable: Array) -> Array:
+def _searched(model: EquationModel, p: Values, problem: StaticProblem, guess: Array) -> Array:
     """The root beside the guess; or the one on the branch of the model's own calibration; or else any."""
     levels = newton(problem, guess, damped=False)
-    missing = usable & np.isnan(levels).any(axis=1)
+    missing = np.isnan(levels).any(axis=1)
     if not missing.any():
         return levels
     system = problem.system
@@ -216,8 +218,9 @@ def _failures(problem: StaticProblem, start: Array, levels: Array, is_stated: bo
         yield Rejection(failed & (worst == index), reason)
 
 
-def _accidents(problem: StaticProblem, levels: Array) -> Iterator[Rejection]:
-    loose = ill_determined(problem, levels)
+def _accidents(problem: StaticProblem, levels: Array, searched: Array) -> Iterator[Rejection]:
+    loose = np.zeros(levels.shape, dtype=bool)
+    loose[searched] = ill_determined(problem.take(searched), levels[searched])
     for column in np.flatnonzero(loose.any(axis=0)):
         reason = f"{problem.system.variables[column]} has no steady state, or one that rounding errors decide"
         yield Rejection(loose[:, column], reason)

@@ -78,11 +78,6 @@ class Ergodic:
         loading = self._loading(rule)
         return paired(loading, self._covariances(loading))
 
-    def noise(self, rule: Polynomial) -> Array:
-        """Return the variance that rounding alone could give a variable whose terms cancel."""
-        spread = np.sqrt(np.abs(np.diagonal(self.variance, axis1=1, axis2=2)))
-        return 1e-14 * mapped(spread, np.abs(rule.powers[0])) ** 2
-
     def _loading(self, rule: Polynomial) -> Blocks:
         slopes = rule.powers[0]
         loading = {"v": slopes} | dict.fromkeys(self.laws, slopes[:, :, : self.count])

@@ -62,6 +62,16 @@ class SolvedPerturbation:
     def ergodic(self) -> Ergodic:
         return Ergodic(self.stationary.states, self.first.points.factor)
 
+    @cached_property
+    def noise(self) -> Array:
+        """The variance that rounding alone could give each variable, where terms cancel."""
+        first = self.first
+        spread = np.sqrt(np.abs(np.diagonal(self.ergodic.variance, axis1=1, axis2=2)))
+        sizes = np.abs(first.slopes) @ spread[..., None]
+        terms = np.abs(first.today) @ sizes + np.abs(first.ahead) @ sizes[:, first.points.system.forward]
+        inherited = np.abs(first.inverse(first.today)) @ terms
+        return (1e-14 * sizes**2 + (1e-13 * inherited) ** 2)[:, self._reported, 0]
+
     def steady_state(self) -> Array:
         return self.first.points.steady[:, self._reported]
 
@@ -73,7 +83,7 @@ class SolvedPerturbation:
     def completed(self, mean: Array, variance: Array, lagged: Array) -> RawMoments:
         """Add the higher moments, which are known at first order only. Without a variance there are none."""
         third = np.full_like(mean, 0.0 if self.rule.order == 1 else np.nan)
-        varies = ~(variance <= self.ergodic.noise(self.observed))
+        varies = ~(variance <= self.noise)
         mean = np.where(np.isnan(variance), np.nan, mean)
         return RawMoments(mean, variance, third, third + 3 * variance**2, lagged, varies)
 

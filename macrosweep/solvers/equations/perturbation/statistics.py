@@ -53,10 +53,11 @@ class VarianceShare:
     def compute(self, solved: SolvedPerturbation, settings: Settings) -> dict[str, Array]:
         linear = SolvedPerturbation(solved.model, solved.first, Polynomial(solved.rule.powers[:1]))
         (states, drifts, _), factor = linear.stationary, solved.first.points.factor
-        parts, noise = np.zeros((*drifts.shape, factor.shape[2])), np.zeros(drifts.shape)
+        parts = np.zeros((*drifts.shape, factor.shape[2]))
         for column in range(factor.shape[2]):
             alone = Ergodic(states, factor[:, :, column : column + 1])
             parts[..., column] = np.maximum(next(alone.autocovariances(linear.observed)), 0)
-            noise += alone.noise(linear.observed)
         total = parts.sum(axis=2)
-        return {"variance_share": parts / np.where((total > noise) & ~drifts, total, np.nan)[..., None]}
+        return {
+            "variance_share": parts / np.where((total > linear.noise) & ~drifts, total, np.nan)[..., None]
+        }

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from macrosweep.solvers.equations.first_order import FirstOrder
-from macrosweep.solvers.equations.perturbation.rule import Polynomial
-from macrosweep.solvers.numerics.tensors import rows_of
+from macrosweep.solvers.equations.perturbation.rule import Polynomial, padded, shock_loading
+from macrosweep.solvers.numerics.tensors import rows_of, solve_stein
 from macrosweep.solvers.parameters import Array
 
 # People write 0.999999 for a unit root, so the line is just below that, where rounding cannot decide.
@@ -40,15 +40,14 @@ def stationary_part(first: FirstOrder, rule: Polynomial, variables: Array) -> St
     drifts, changes_drift = np.zeros((2, *first.units.shape), dtype=bool)
     for row in np.flatnonzero((np.abs(first.roots[:, :count]) > UNIT_MODULUS).any(axis=1)):
         point = slice(row, row + 1)
-        whole, before, units = rule.take(point), states.take(point), first.units[row, positions]
-        memory = first.slopes[row, positions, :count]
-        trends = _trends(memory * units / units[:, None])
-        drifts[row] = _loads(whole, whole, first.units[row], units, trends)
-        changes = Polynomial((first.slopes[point, :, :count] @ (memory - np.eye(count)),))
-        changes_drift[row] = _loads(changes, whole, first.units[row], units, trends, 3 * (1 - UNIT_MODULUS))
-        after = _projected(before, np.eye(count) - units[:, None] * (trends @ trends.T) / units)
+        whole, before, trends = rule.take(point), states.take(point), _Trends(first.take(point))
+        size = trends.size(whole)
+        drifts[row] = trends.loading(whole) > 1e-9 * size
+        changes = Polynomial((whole.powers[0][..., :count] @ (trends.memory - np.eye(count)),))
+        changes_drift[row] = trends.loading(changes) > 3 * (1 - UNIT_MODULUS) * size
+        after = before.map(trends.removed)
         # Higher orders can carry a trend into the other states, and so into anything that depends on them.
-        if _loads(after, before, units, units, trends).any():
+        if (trends.loading(after) > 1e-9 * size[positions]).any():
             drifts[row] |= np.any(
                 [rows_of(each[:, :, :count]).any(axis=2)[0] for each in whole.powers], axis=0
             )
@@ -57,34 +56,42 @@ def stationary_part(first: FirstOrder, rule: Polynomial, variables: Array) -> St
     return Stationary(states, drifts[:, variables], changes_drift[:, variables])
 
 
-def _projected(states: Polynomial, projection: Array) -> Polynomial:
-    return states.map(lambda each: (projection @ rows_of(each)).reshape(each.shape))
+class _Trends:
+    """The subspace of one point's states that its unit roots act on."""
 
+    def __init__(self, first: FirstOrder) -> None:
+        from scipy.linalg import schur
 
-def _trends(transition: Array) -> Array:
-    """An orthonormal basis of the subspace that the unit roots act on."""
-    from scipy.linalg import schur
+        positions = first.points.system.states
+        self.row_units, self.units = first.units[0], first.units[0, positions]
+        self.memory = first.slopes[0, positions, : len(positions)]
+        balanced = self.memory * self.units / self.units[:, None]
+        _, vectors, count = schur(balanced, sort=lambda x, y: np.hypot(x, y) > UNIT_MODULUS)
+        self.basis = vectors[:, :count]
+        # How far v moves within a few periods, which makes the terms of different orders comparable.
+        damped = 0.9 * padded(first.slopes[:, positions], first.slopes.shape[2])
+        impact = shock_loading(first.points.factor, len(positions))
+        self.spread = np.sqrt(np.abs(solve_stein(impact @ impact.mT, damped, damped)[0].diagonal()))
 
-    _, vectors, count = schur(
-        transition, sort=lambda real, imaginary: np.hypot(real, imaginary) > UNIT_MODULUS
-    )
-    return vectors[:, :count]
+    def removed(self, coefficients: Array) -> Array:
+        """Project the states' coefficients off the subspace."""
+        along = self.units[:, None] * (self.basis @ self.basis.T) / self.units
+        return coefficients - (along @ rows_of(coefficients)).reshape(coefficients.shape)
 
+    def loading(self, rule: Polynomial) -> Array:
+        """How much each row moves with a trend."""
+        return self._moves(rule, self.units[:, None] * self.basis)
 
-def _loads(
-    rule: Polynomial,
-    scale: Polynomial,
-    row_units: Array,
-    units: Array,
-    trends: Array,
-    tolerance: float = 1e-8,
-) -> Array:
-    """Which rows of one point's rule move with a trend, by more than rounding in `scale` explains."""
-    found = np.zeros(len(row_units), dtype=bool)
-    for terms in zip(rule.powers + rule.risk[1:], scale.powers + scale.risk[1:], strict=False):
-        own, whole = (each[0, ..., : len(units)] * units for each in terms)
-        loading = np.abs(own @ trends).max(axis=-1, initial=0).T / row_units
-        size = np.abs(whole).max(axis=-1, initial=0).T / row_units
-        noise = tolerance * size + 1e-12 * size.max(axis=-1, keepdims=True)
-        found |= (loading > noise).reshape(-1, len(found)).any(axis=0)
-    return found
+    def size(self, rule: Polynomial) -> Array:
+        """How much each variable moves with any state. A floor covers rows that are nothing but rounding."""
+        own = self._moves(rule, np.diag(self.units))
+        return own + 1e-3 * (own / self.row_units).max() * self.row_units
+
+    def _moves(self, rule: Polynomial, directions: Array) -> Array:
+        total = np.zeros(rule.powers[0].shape[1])
+        for terms in rule.powers + rule.risk[1:]:
+            moved = np.abs(terms[0, ..., : len(self.units)] @ directions).max(axis=-1, initial=0)
+            while moved.ndim > 1:
+                moved = moved @ self.spread
+            total += moved
+        return total
