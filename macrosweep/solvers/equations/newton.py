@@ -117,7 +117,8 @@ def _balanced_inverse(jacobian: Array) -> tuple[Array, Array]:
     rows, units = balance(np.abs(jacobian))
     balanced = rows * jacobian * units
     inverse = solve_each(balanced, np.broadcast_to(np.eye(balanced.shape[1]), balanced.shape))
-    singular = ~(np.abs(inverse).max(axis=(1, 2)) < SINGULAR)
+    # Unlike the inverse's norm, these products depend on no scaling, so poor balancing cannot inflate them.
+    singular = ~(np.abs(inverse * balanced.mT).max(axis=(1, 2)) < SINGULAR)
     if singular.any():
         inverse[singular] = np.linalg.pinv(balanced[singular], rcond=1 / SINGULAR)
     return inverse * rows.swapaxes(1, 2), units[:, 0]
