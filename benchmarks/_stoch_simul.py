@@ -17,7 +17,8 @@ MMB = "IMFS-MMB/mmb-rep"
 _STOP = "function varargout = stoch_simul(varargin)\nerror('macrosweep:reached', 'reached');\nend\n"
 _SCRIPT = """
 addpath(getenv('DYNARE_PATH'));
-try; dynare {name} nolog; catch stop; if ~strcmp(stop.message, 'reached'); rethrow(stop); end; end
+loading_started = tic;
+try; dynare {name} nolog noclearall; catch stop; if ~strcmp(stop.message, 'reached'); rethrow(stop); end; end
 answer = struct();
 delete('stoch_simul.m'); clear -f stoch_simul; rehash;
 global M_ oo_ options_

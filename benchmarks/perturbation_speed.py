@@ -30,6 +30,13 @@ for trial = 1:3
 end
 answer.variance = diag(oo_.var);
 """
+_FIRST_POINT = """
+import sys, time, macrosweep
+for path in sys.argv[1:]:
+    start = time.perf_counter()
+    assert macrosweep.solve(path, output={"include": ["ergodic"]}).ok
+print(time.perf_counter() - start)
+"""
 
 
 class Case(NamedTuple):
@@ -66,15 +73,17 @@ def time_sweep(path: Path, case: Case) -> tuple[float, np.ndarray]:
     return seconds, arrays[array][-1, :, 1] ** 2
 
 
-def time_first_point(path: Path) -> tuple[float, float]:
-    """Seconds from starting Python, and Octave, to one point's moments."""
-    program = (
-        "import sys, macrosweep; assert macrosweep.solve(sys.argv[1], output={'include': ['ergodic']}).ok"
-    )
-    ours = best_time(lambda: subprocess.run([sys.executable, "-c", program, path], check=True), repeats=2)
+def time_first_point(path: Path, other: Path) -> None:
+    """Report the time from reading a file to its moments: in a new process, and after another file."""
+    command = [sys.executable, "-W", "ignore", "-c", _FIRST_POINT]
+    cold = best_time(lambda: subprocess.run([*command, path], check=True, capture_output=True), repeats=2)
+    warm = float(subprocess.run([*command, other, path], check=True, capture_output=True).stdout)
     start = time.perf_counter()
-    after_loading(path, "[info, oo_] = stoch_simul(M_, options_, oo_, {});")
-    return ours, time.perf_counter() - start
+    inside = after_loading(
+        path, "[info, oo_] = stoch_simul(M_, options_, oo_, {}); answer.seconds = toc(loading_started);"
+    )
+    report(f"{path.stem}, new process", cold, "Dynare", time.perf_counter() - start, 1)
+    report(f"{path.stem}, running", warm, "Dynare", inside["seconds"], 1)
 
 
 def main() -> None:
@@ -88,7 +97,6 @@ def main() -> None:
             "gap in a variance", np.nanmax(np.abs(variance - reference) / np.maximum(reference, 1e-6)), 1e-6
         )
         report(case.label, seconds, "Dynare's loop", theirs["seconds"], case.goal)
-    print("From a cold start to one point:")
-    for path in (folder / each for each in (RBC, SMETS_WOUTERS, JERMANN)):
-        ours, theirs = time_first_point(path)
-        report(path.name, ours, "Dynare", theirs, 1)
+    print("Reading a file and solving one point, with and without starting Python or Octave:")
+    for path, other in ((RBC, JERMANN), (SMETS_WOUTERS, JERMANN), (JERMANN, RBC)):
+        time_first_point(folder / path, folder / other)

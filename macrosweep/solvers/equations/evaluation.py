@@ -116,7 +116,8 @@ def sizes(expressions: Sequence[Expression]) -> list[Expression]:
                 return inner[0]
             case Call("max" | "min", (a, b)):
                 first = b <= a if node.function == "max" else a <= b
-                return first * inner[0] + (1 - first) * inner[1]
+                # A bound may be infinite, and 0 × ∞ is undefined.
+                return first * call("min", inner[0], 1e300) + (1 - first) * call("min", inner[1], 1e300)
             case Call("log"):
                 return call("max", abs(node), 1)
             case Call("^", (_, Number(power))) if power >= 1:

@@ -1,46 +1,36 @@
-"""Compile loops with Numba, and keep the machine code on disk wherever that can be done."""
+"""Compile loops with Numba, which is imported at the first call: that takes longer than most solves."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cached_property, partial, update_wrapper
 from typing import Any
 
-from numba import njit
-from numba.core.caching import FunctionCache
 
+class _Kernel:
+    def __init__(self, options: dict[str, Any], function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._options, self._function = options, function
 
-class _OptionalCache(FunctionCache):
-    """A full disk or an unreadable file costs a compilation, not the solve."""
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._compiled(*arguments, **named)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(OSError):
-            return super().load_overload(sig, target_context)
-        return None
+    @cached_property
+    def _compiled(self) -> Any:
+        from numba import njit
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
+        from macrosweep.solvers.numerics.compile_cache import disk_cache
 
-
-def _disk_cache(function: Callable[..., Any]) -> FunctionCache | None:
-    try:
-        return _OptionalCache(function)
-    except RuntimeError:
-        # Neither the package's folder nor the user's can be written.
-        return None
-
-
-def has_disk_cache() -> bool:
-    """Whether what one process compiles can serve the next."""
-    return _disk_cache(has_disk_cache) is not None
+        compiled: Any = njit(**self._options)(self._function)
+        if cache := disk_cache(self._function):
+            compiled._cache = cache
+        # Numba looks up the kernels that this one calls in its module, and must find its own kind there.
+        namespace = self._function.__globals__
+        namespace[self._function.__name__] = compiled
+        for name in list(namespace):
+            if isinstance(namespace[name], _Kernel):
+                namespace[name] = namespace[name]._compiled
+        return compiled
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Like `numba.njit(cache=True, **options)`, which fails where the cache cannot be written."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        compiled: Any = njit(**options)(function)
-        if cache := _disk_cache(function):
-            compiled._cache = cache
-        return compiled
-
-    return decorate
+    return partial(_Kernel, options)

@@ -95,3 +95,11 @@ def test_a_root_that_rounding_decides_is_no_steady_state():
     found = sweep(model, a=[0.1, 0.1 + 1e-9])
     assert found["status"].tolist() == [Status.NO_STEADY_STATE, Status.OK]
     assert found["reason"][0].startswith("x has no steady state")
+
+
+@pytest.mark.parametrize("bound", [1e12, np.inf])
+def test_a_distant_bound_neither_hides_an_error_nor_makes_one(bound):
+    model = Written(
+        "x", [(x * x, np.minimum(a + e, bound))], levels=lambda p: {"x": 2**0.5}, stated=True, a=2.0
+    )
+    assert sweep(model, a=[2, 3])["status"].tolist() == [Status.OK, Status.NO_STEADY_STATE]

@@ -1,4 +1,5 @@
 import errno
+import importlib
 import runpy
 
 import numba
@@ -40,3 +41,9 @@ def test_a_kernel_runs_when_the_cache_is_over_its_quota(load_kernel, monkeypatch
 
     monkeypatch.setattr(IndexDataCacheFile, "save", refuse)
     assert load_kernel()(2) == 4
+
+
+def test_a_kernel_may_call_another_that_has_not_run_yet(tmp_path, monkeypatch):
+    (tmp_path / "nested_loops.py").write_text(SOURCE + "\n@kernel()\ndef odd(x):\n    return double(x) + 1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert importlib.import_module("nested_loops").odd(2) == 5

@@ -1,0 +1,33 @@
+"""Keep Numba's machine code on disk, wherever that can be done."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numba.core.caching import FunctionCache
+
+
+class _OptionalCache(FunctionCache):
+    """A full disk or an unreadable file costs a compilation, not the solve."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(OSError):
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def disk_cache(function: Callable[..., Any]) -> FunctionCache | None:
+    try:
+        return _OptionalCache(function)
+    except RuntimeError:
+        # Neither the package's folder nor the user's can be written.
+        return None
+
+
+def has_disk_cache() -> bool:
+    """Whether what one process compiles can serve the next."""
+    return disk_cache(has_disk_cache) is not None
