@@ -73,9 +73,10 @@ class Derivatives:
         ends = np.cumsum([len(each) for each in self.indices])
         results = np.empty((*shape, ends[-1]))
         if results.size:
-            buffer, run = self._function.map(math.prod(shape)).buffer()
-            buffer.set_arg(0, memoryview(arguments))
-            buffer.set_res(0, memoryview(results))
+            batched: Any = self._function.map(math.prod(shape))
+            buffer, run = batched.buffer()
+            buffer.set_arg(0, arguments.data)
+            buffer.set_res(0, results.data)
             run()
         return np.split(results, ends[:-1], axis=-1)
 

@@ -72,7 +72,7 @@ def first_order(points: Points) -> tuple[FirstOrder, list[Rejection]]:
     states, forward, count = system.states, system.forward, len(system.variables)
     derivatives = system.derivatives(1)
     jacobian = derivatives.jacobian(derivatives(points.at_rest, (len(points),))[1])
-    rejections = not_differentiable(system, ~np.isfinite(jacobian).all(axis=2))
+    rejections = not_differentiable(system, ~np.all(np.isfinite(jacobian), axis=2))
     jacobian[~np.isfinite(jacobian)] = 0.0
     ahead, today, given = np.split(jacobian, [len(forward), len(forward) + count], axis=2)
     behind = given[:, :, : len(states)]

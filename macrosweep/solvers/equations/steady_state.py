@@ -116,7 +116,7 @@ def steady_states(
         levels[poor] = _searched(model, p, problem.take(poor), start[poor])
         rejections += _accidents(problem, levels, poor) if len(system.nonlinear) else ()
     points = _points(problem, levels, calibration.covariance)
-    no_factor = np.isnan(points.factor).any(axis=(1, 2))
+    no_factor = np.any(np.isnan(points.factor), axis=(1, 2))
     rejections += [
         Rejection(no_factor, "the innovations' variances and correlations are impossible", Status.INVALID),
         *_failures(problem, start, levels, calibration.is_steady_state),
@@ -156,7 +156,7 @@ def _refined(problem: StaticProblem, stated: Array) -> Array:
 def _searched(model: EquationModel, p: Values, problem: StaticProblem, guess: Array) -> Array:
     """The root beside the guess; or the one on the branch of the model's own calibration; or else any."""
     levels = newton(problem, guess, damped=False)
-    missing = np.isnan(levels).any(axis=1)
+    missing = np.any(np.isnan(levels), axis=1)
     if not missing.any():
         return levels
     system = problem.system

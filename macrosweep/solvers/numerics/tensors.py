@@ -56,7 +56,7 @@ def solve_stein(constant: Array, *maps: Array) -> Array:
     for _ in range(MAX_DOUBLINGS):
         increment = mapped(total, maps[0] * going[:, None, None], *maps[1:])
         total += increment
-        going = (np.abs(increment) > 1e-15 * np.abs(total)).reshape(len(total), -1).any(axis=1)
+        going = np.any(np.abs(increment) > 1e-15 * np.abs(total), axis=tuple(range(1, total.ndim)))
         if not going.any():
             return total
         squares = {id(each): each @ each for each in maps}

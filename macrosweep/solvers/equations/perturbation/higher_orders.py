@@ -7,6 +7,7 @@ X of each power appears only as today · X + ahead · X(A, ..., A), which is a S
 from __future__ import annotations
 
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -40,9 +41,9 @@ class Curvature:
             own = indices[:, 0] == equation
             arguments, places = np.unique(indices[own, 1:], return_inverse=True)
             form = np.zeros((len(entries), *[len(arguments)] * degree))
-            orders = list(permutations(places.reshape(-1, degree).T))
+            orders: list[Any] = list(permutations(places.reshape(-1, degree).T))
             for order in orders:
-                form[:, *order] = entries[:, own] / len(orders)
+                form[(slice(None), *order)] = entries[:, own] / len(orders)
             result[:, equation] = mapped(form, *(each[:, arguments].swapaxes(1, 2) for each in flat))
         return result.reshape(*self._shape, *(size for each in directions for size in each.shape[2:]))
 
@@ -128,9 +129,10 @@ class _Expansion:
         degree, count = known.ndim - 2, len(self.states)
         direct = -self.first.divide(self.first.today, rows_of(known)).reshape(known.shape)
         # Only the forward variables' coefficients on the states feed back.
+        on_states: Any = (..., *[slice(count)] * degree)
         outer = self.transition[:, :count].mT
         core = solve_stein(
-            direct[:, self.forward, *[slice(count)] * degree],
+            direct[:, self.forward][on_states],
             self.feedback[:, self.forward],
             *[outer[:, :count]] * degree,
         )

@@ -48,9 +48,8 @@ def stationary_part(first: FirstOrder, rule: Polynomial, variables: Array) -> St
         after = before.map(trends.removed)
         # Higher orders can carry a trend into the other states, and so into anything that depends on them.
         if (trends.loading(after) > 1e-9 * size[positions]).any():
-            drifts[row] |= np.any(
-                [rows_of(each[:, :, :count]).any(axis=2)[0] for each in whole.powers], axis=0
-            )
+            for terms in whole.powers:
+                drifts[row] |= np.any(rows_of(terms[:, :, :count])[0], axis=1)
         for old, new in zip(before.powers + before.risk, after.powers + after.risk, strict=True):
             old[:] = new
     return Stationary(states, drifts[:, variables], changes_drift[:, variables])
