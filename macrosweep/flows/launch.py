@@ -22,6 +22,8 @@ def launch(
     spec: Spec, folder: Folder, options: Options, reporter: Reporter, *, prefect: bool
 ) -> tuple[Store, list[str]]:
     """The finished run, and its closing summary."""
+    for note in spec.notes:
+        reporter.say(f"Note: {note}")
     url = configured_url() if prefect else None
     with ExitStack() as stack:
         sweep = stack.enter_context(Sweep(spec, folder, options, reporter))

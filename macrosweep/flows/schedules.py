@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from macrosweep.flows.orchestration.prefect_server import talking_to, turn_telemetry_off
 
@@ -15,33 +17,43 @@ turn_telemetry_off()
 # ruff: noqa: E402
 from prefect import flow, get_client
 from prefect.client.schemas.filters import FlowFilter, FlowFilterName
-from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.exceptions import ObjectNotFound, TerminationSignal
 from prefect.runner import Runner
 from prefect.schedules import Schedule
+from prefect.states import Cancelled, State
 from prefect.types.entrypoint import EntrypointType
 
 from macrosweep.errors import InputError, MacrosweepError, suggest
 from macrosweep.flows.options import Options
+from macrosweep.flows.orchestration.catch_up import catch_up
 from macrosweep.flows.orchestration.flow import explaining_server, run_stages
 from macrosweep.flows.reporter import Reporter
 from macrosweep.flows.summary import shortfall
 from macrosweep.flows.sweep import Sweep, results_folder
+from macrosweep.storage.lock import FolderBusyError
 from macrosweep.sweeps.load import load_spec
 
 SCHEDULED_FLOW_NAME = "macrosweep-scheduled"
+# One that sweeps, and one that finds the folder busy and cancels itself.
+_RUNS_AT_ONCE = 2
+_RECONNECT_SECONDS = 10
 
 
 # Stored deployments name this module and this function, so neither may move.
 @flow(name=SCHEDULED_FLOW_NAME, persist_result=False)
-def scheduled_sweep(spec: str, out: str, workers: int | None = None, scheduler: str | None = None) -> str:
+def scheduled_sweep(
+    spec: str, out: str, workers: int | None = None, scheduler: str | None = None
+) -> str | State:
     """Run the sweep that the file `spec` describes now."""
     loaded, options = load_spec(spec), Options(workers, scheduler)
-    with Sweep(loaded, results_folder(loaded, out, options), options, Reporter()) as sweep:
-        path = run_stages(sweep, with_diff=True)
-    if problem := shortfall(sweep.store, strict=False):
+    try:
+        with Sweep(loaded, results_folder(loaded, out, options), options, Reporter()) as sweep:
+            outcome = run_stages(sweep, with_diff=True)
+    except FolderBusyError as error:
+        return Cancelled(message=str(error))
+    if sweep.is_finished and (problem := shortfall(sweep.store, strict=False)):
         raise MacrosweepError(problem)
-    return path
+    return outcome
 
 
 class Listed(NamedTuple):
@@ -66,23 +78,40 @@ def serve(url: str, name: str, when: Schedule, parameters: dict[str, Any], repor
             schedule=when,
             paused=False,
             parameters=parameters,
-            # A run that falls due while the last is still going is skipped, not queued.
-            concurrency_limit=ConcurrencyLimitConfig(
-                limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
-            ),
+            # The folder's lock prevents overlap. Prefect's slot would stay taken after a crash, so this
+            # also lifts the limit from deployments that were made with one.
+            concurrency_limit=None,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        runner = Runner(name=f"macrosweep-{os.getpid()}", pause_on_shutdown=False)
+        runner = Runner(name=f"macrosweep-{os.getpid()}", limit=_RUNS_AT_ONCE, pause_on_shutdown=False)
         identifier: Any = runner.add_deployment(deployment)
         try:
             reporter.say(f"Serving {name!r} ({_when(when)}) into {parameters['out']}; Ctrl-C pauses it.")
             with suppress(KeyboardInterrupt, TerminationSignal):
-                asyncio.run(runner.start())
+                _start_runs(runner, identifier, reporter)
         finally:
             # Or the server would heap up runs that nobody is there to start. The runner's own pausing
             # misses a signal that comes while it is starting.
             with suppress(ObjectNotFound), get_client(sync_client=True) as client:
                 client.pause_deployment(identifier)
+
+
+def _start_runs(runner: Runner, deployment: UUID, reporter: Reporter) -> None:
+    while True:
+        if catch_up(deployment):
+            reporter.say("The last run did not complete, so one starts now.")
+        # The runner gives up on a server that has been away for some minutes.
+        with suppress(ExceptionGroup, RuntimeError):
+            return asyncio.run(runner.start())
+        reporter.say("Lost the Prefect server. The schedule goes on once it is back.")
+        time.sleep(_RECONNECT_SECONDS)
+        while not _is_server_up():
+            time.sleep(_RECONNECT_SECONDS)
+
+
+def _is_server_up() -> bool:
+    with get_client(sync_client=True) as client:
+        return client.api_healthcheck() is None
 
 
 def list_schedules(url: str) -> list[Listed]:

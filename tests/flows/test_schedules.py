@@ -7,6 +7,8 @@ from prefect.client.orchestration import SyncPrefectClient
 import macrosweep
 from macrosweep.flows.orchestration.prefect_server import talking_to
 from macrosweep.flows.schedules import scheduled_sweep
+from macrosweep.storage.folder import Folder
+from macrosweep.storage.lock import WriterLock
 from tests.pipeline_tools import COMMAND, background, wait_for, work
 
 
@@ -16,6 +18,10 @@ from tests.pipeline_tools import COMMAND, background, wait_for, work
         ([], "Give one of --cron"),
         (["--cron", "* * * * *", "--interval", "1h"], "Give one of --cron"),
         (["--cron", "every monday"], "five fields"),
+        (["--cron", "0 0 6 * * MON"], "five fields"),
+        (["--cron", "* * * * * *"], "five fields"),
+        (["--cron", "0 6 30 2 *"], "never comes"),
+        (["--cron", "0 6 31 apr,jun *"], "never comes"),
         (["--interval", "0s"], "--interval must be"),
         (["--interval", "1h", "--timezone", "Europe/Londn"], "Europe/London"),
         (["--interval", "1h", "--name", "a/b"], "cannot be named"),
@@ -54,6 +60,12 @@ def test_each_scheduled_run_reads_the_spec_afresh_and_publishes_the_diff(probe, 
     with SyncPrefectClient(prefect_api) as client:
         diffs = [each.data for each in client.read_artifacts() if each.key == "afresh-diff"]
     assert sorted("2 in both, 0 removed, 1 added" in each for each in diffs) == [False, True]
+
+
+def test_a_run_that_finds_the_folder_busy_is_cancelled(probe, prefect_api):
+    with talking_to(prefect_api), WriterLock(Folder.at(probe.out)):
+        state = scheduled_sweep(probe.write(probe.spec()), str(probe.out), return_state=True)
+    assert state.is_cancelled() and "Another macrosweep is writing" in state.message
 
 
 @pytest.mark.slow

@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
+import logging
 import re
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import httpx
 from prefect import flow, get_run_logger, task
-from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
+from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
+from prefect.exceptions import CancelledRun
+from prefect.states import Cancelled, State
 
 from macrosweep.errors import MacrosweepError
+from macrosweep.flows.orchestration.flow_reporter import FlowReporter
 from macrosweep.flows.orchestration.prefect_server import talking_to
-from macrosweep.flows.reporter import Reporter
 from macrosweep.flows.summary import closing_lines
 from macrosweep.flows.sweep import Sweep
 from macrosweep.storage.folder import redact
 
 FLOW_NAME = "macrosweep"
-_PROGRESS_SECONDS = 5.0
+_CANCELLED = "Cancelled in Prefect. The finished blocks are stored: run the sweep again to carry on."
+# It warns that it is "still processing items" whenever a flow ends with events to send.
+logging.getLogger("EventsWorker").setLevel(logging.ERROR)
 # Prefect's cache key would not see an edit to a solver. The store is the cache.
 _stage = task(cache_policy=NO_CACHE, persist_result=False)
 
@@ -39,35 +40,9 @@ def publish(sweep: Sweep, kind: str, lines: Iterable[str]) -> None:
     create_markdown_artifact(text + "\n", key=f"{slug(sweep.spec.name)}-{kind}")
 
 
-class _PrefectReporter(Reporter):
-    def __init__(self, inner: Reporter, key: str) -> None:
-        self._inner = inner
-        self._logger = get_run_logger()
-        self._artifact: Any = create_progress_artifact(0.0, key=key, description="Points stored")
-        self._next_update = 0.0
-
-    def say(self, text: str) -> None:
-        self._inner.say(text)
-        self._logger.info("%s", redact(text))
-
-    def progress(self, done: int, total: int) -> None:
-        self._inner.progress(done, total)
-        if time.monotonic() >= self._next_update:
-            self.publish_progress(100 * done / total)
-
-    def publish_progress(self, percent: float) -> None:
-        pause = _PROGRESS_SECONDS
-        try:
-            update_progress_artifact(self._artifact, percent)
-        except httpx.HTTPError:
-            # The sweep goes on while the server is away, and does not keep stopping to call it.
-            pause *= 60
-        self._next_update = time.monotonic() + pause
-
-
-def run_stages(sweep: Sweep, *, with_diff: bool = False) -> str:
-    """The body of a flow. Returns the path of the run."""
-    sweep.reporter = reporter = _PrefectReporter(sweep.reporter, f"{slug(sweep.spec.name)}-progress")
+def run_stages(sweep: Sweep, *, with_diff: bool = False) -> str | State:
+    """The body of a flow. Returns the path of the run, or the state of a flow run that was cancelled."""
+    sweep.reporter = reporter = FlowReporter(sweep.reporter, f"{slug(sweep.spec.name)}-progress")
 
     @_stage
     def plan() -> None:
@@ -76,7 +51,7 @@ def run_stages(sweep: Sweep, *, with_diff: bool = False) -> str:
 
     @_stage
     def solve() -> None:
-        sweep.solve()
+        sweep.solve(until=reporter.cancelled.is_set)
 
     @_stage
     def finish() -> None:
@@ -84,15 +59,17 @@ def run_stages(sweep: Sweep, *, with_diff: bool = False) -> str:
 
     @_stage
     def report() -> None:
-        reporter.publish_progress(100.0)
+        reporter.progress(sweep.spec.space.size, sweep.spec.space.size)
         note = [sweep.plan.note] if sweep.plan.note else []
         publish(sweep, "summary", [*note, *closing_lines(sweep.store, is_new=not sweep.plan.is_done)])
         if with_diff:
             publish(sweep, "diff", _changes(sweep))
 
-    for stage in (plan, solve, finish, report):
-        stage()
-    return sweep.store.folder.url
+    with reporter:
+        for stage in (plan, solve, finish, report):
+            if not reporter.cancelled.is_set():
+                stage()
+    return Cancelled(message=_CANCELLED) if reporter.cancelled.is_set() else sweep.store.folder.url
 
 
 def _changes(sweep: Sweep) -> list[str]:
@@ -107,17 +84,25 @@ def _changes(sweep: Sweep) -> list[str]:
 
 
 def run_flow(sweep: Sweep, url: str) -> None:
+    """Once the run is sealed, nothing that happens in Prefect makes it a failure."""
+    reporter = sweep.reporter
+
     @flow(name=FLOW_NAME, flow_run_name=slug(sweep.spec.name), persist_result=False)
-    def sweep_flow(name: str, model: str, out: str) -> str:
+    def sweep_flow(name: str, model: str, out: str) -> str | State:
         return run_stages(sweep)
 
     with talking_to(url), explaining_server(url):
         try:
             sweep_flow(sweep.spec.name, sweep.spec.model_name, sweep.folder.url)
-        finally:
-            # Now, while the server is still there to receive them.
-            APILogWorker.drain_all(timeout=10)
-            EventsWorker.drain_all(timeout=10)
+        except CancelledRun:
+            if not sweep.is_finished:
+                raise MacrosweepError(_CANCELLED) from None
+        except httpx.HTTPError as error:
+            if not sweep.is_finished:
+                raise
+            reporter.say(
+                redact(f"The run is stored, but the Prefect server at {url} missed its end: {error}")
+            )
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import gc
 import os
+import signal
 import socket
 import sys
 import threading
@@ -12,9 +13,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from filelock import lock_descriptor
+
 
 def main() -> None:
     port, temporary = int(sys.argv[1]), sys.argv[2] == "temporary"
+    # A shutdown sends this to every process, and the parent still has its run's end to record.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     announce = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     listener = socket.create_server(("127.0.0.1", port))
@@ -44,6 +49,7 @@ def main() -> None:
     server = uvicorn.Server(
         uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=2)
     )
+    server.handle_exit = lambda sig, frame: None  # type: ignore[method-assign]
 
     async def serve() -> None:
         with _turn_to_start(get_current_settings().home), migrating:
@@ -67,8 +73,6 @@ def _turn_to_start(home: Path) -> IO[str]:
     """Servers that start together must not both migrate one database."""
     home.mkdir(parents=True, exist_ok=True)
     file = (home / "macrosweep-start.lock").open("a")
-    with suppress(ImportError, OSError):
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX)
+    with suppress(OSError):
+        lock_descriptor(file.fileno())
     return file

@@ -30,11 +30,26 @@ def timetable(cron: str | None, interval: str | None, timezone: str) -> Schedule
 
     if period is not None:
         return Interval(period, timezone=timezone)
+    _check_cron(str(cron))
+    return Cron(str(cron), timezone=timezone)
+
+
+def _check_cron(rule: str) -> None:
+    # The very parser that the server will use.
+    from prefect._vendor.croniter import CroniterBadDateError, croniter
+    from prefect.schedules import Cron
+
     try:
-        return Cron(str(cron), timezone=timezone)
+        # It would read a sixth field as seconds, which other programs put first.
+        if len(rule.split()) > 5:
+            raise ValueError
+        Cron(rule)
+        croniter(rule).get_next()
+    except CroniterBadDateError:
+        raise InputError(f"--cron {rule!r} names a date that never comes.") from None
     except ValueError:
         raise InputError(
-            f'--cron {cron!r} is not five fields (minute hour day month weekday), as in "0 6 * * MON".'
+            f'--cron {rule!r} is not five fields (minute hour day month weekday), as in "0 6 * * MON".'
         ) from None
 
 

@@ -1,19 +1,50 @@
+import asyncio
 import json
+import os
+import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 from prefect.client.orchestration import SyncPrefectClient
+from prefect.events.worker import EventsWorker
+from prefect.states import Cancelling
 
 from macrosweep import MacrosweepError
 from macrosweep.flows.orchestration.prefect_server import LocalServer
-from tests.pipeline_tools import assert_same_results, free_port, wait_for
+from tests.pipeline_tools import assert_same_results, free_port, wait_for, work
 
 
-def test_a_configured_server_records_the_stages_and_the_artifacts(probe, prefect_api, monkeypatch):
+@contextmanager
+def behind_a_proxy():
+    """One that can reach nothing: its port is ours, and nothing listens on it."""
+    with socket.socket() as proxy, pytest.MonkeyPatch.context() as patch:
+        proxy.bind(("127.0.0.1", 0))
+        place = f"127.0.0.1:{proxy.getsockname()[1]}"
+        settings = {
+            "http_proxy": f"http://{place}",
+            "ALL_PROXY": f"socks://{place}",
+            "no_proxy": "example.org",
+        }
+        for name, value in settings.items():
+            patch.setenv(name, value)
+        yield
+        assert settings.items() <= os.environ.items()
+
+
+def test_a_server_records_a_run_from_a_notebook_behind_a_proxy(probe, prefect_api, monkeypatch):
     spec = probe.spec(name="Recorded run", checks={"<b>big</b>": "steady_state.k > 0"})
     monkeypatch.setenv("PREFECT_API_URL", prefect_api)
-    assert_same_results(probe.run(spec, prefect=True), probe.run(spec, probe.home / "without"))
+
+    async def cell():
+        return probe.run(spec, prefect=True)
+
+    with behind_a_proxy():
+        ds = asyncio.run(cell())
+    assert not EventsWorker._instances, "events must be sent before a temporary server would stop"
+    assert_same_results(ds, probe.run(spec, probe.home / "without"))
     with SyncPrefectClient(prefect_api) as client:
         (run,) = (each for each in client.read_flow_runs() if each.name == "recorded-run")
         assert run.state.is_completed()
@@ -28,6 +59,24 @@ def test_a_configured_server_records_the_stages_and_the_artifacts(probe, prefect
     summary = artifacts["recorded-run-summary"]
     assert "Check <b>big</b>" in summary
     assert all(line.startswith("    ") for line in summary.splitlines())
+
+
+def test_cancelling_the_flow_run_stops_the_sweep_and_the_next_resumes_it(probe, prefect_api, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
+    monkeypatch.setattr("macrosweep.flows.orchestration.flow_reporter.UPDATE_SECONDS", 0.2)
+    probe.order(pause=0.5)
+    spec = probe.spec(20, 10, name="cancelled")
+    with ThreadPoolExecutor() as pool, SyncPrefectClient(prefect_api) as client:
+        running = pool.submit(probe.run, spec, prefect=True, block_size=10)
+        wait_for(lambda: len(probe.records()) >= 3)
+        (run,) = (each for each in client.read_flow_runs() if each.name == "cancelled")
+        client.set_flow_run_state(run.id, Cancelling())
+        with pytest.raises(MacrosweepError, match="Cancelled in Prefect"):
+            running.result(120)
+        assert client.read_flow_run(run.id).state.is_cancelled()
+    probe.order()
+    solved, _, resumed = work(probe.run(spec))
+    assert solved > 0 < resumed == 200 - solved
 
 
 def test_a_server_named_in_a_profile_is_found_with_telemetry_off(tmp_path):
