@@ -8,11 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from macrosweep.flows.cluster.solver_pool import Assignment, SolverPool
+from macrosweep.flows.cluster.solver_pool import SolverInputs, SolverPool
 from macrosweep.flows.options import Options
 from macrosweep.flows.plan import Plan, batch_queue_of, expected_workers, make_plan
 from macrosweep.flows.reporter import counted, duration
 from macrosweep.flows.summary import listed, size_text
+from macrosweep.storage.damage import usable_blocks
 from macrosweep.storage.folder import Folder, redact
 from macrosweep.sweeps.blocks import point_bytes, relative_cost
 from macrosweep.sweeps.spec.spec import Spec
@@ -26,6 +27,7 @@ def describe_sweep(spec: Spec, folder: Folder, options: Options) -> Iterator[str
     yield f"{spec.name}: {counted(space.size, 'point')} of {spec.model_name}, into {folder}"
     for name, coordinate in space.coords.items():
         yield f"  {name} ({len(coordinate.values):,}): {listed(coordinate.values)}"
+    yield from (f"Note: {note}" for note in spec.notes)
     if plan.note:
         yield plan.note
     if plan.is_done:
@@ -49,7 +51,7 @@ def describe_sweep(spec: Spec, folder: Folder, options: Options) -> Iterator[str
 
 
 def _unsolved(plan: Plan) -> int:
-    written = plan.existing.written_blocks(plan.layout.arrays) if plan.existing else set()
+    written = usable_blocks(plan.existing) if plan.existing else set()
     blocks = np.random.default_rng(0).permutation(len(plan.tiling))[:_SAMPLED_BLOCKS].tolist()
     points = {block: plan.tiling.points(block) for block in blocks}
     unsolved = sum(len(plan.reuse.divide(each)[0]) for block, each in points.items() if block not in written)
@@ -60,7 +62,7 @@ def _seconds_per_point(plan: Plan, options: Options) -> float:
     size = plan.spec.space.size
     count = min(size, math.ceil(_SAMPLED_POINTS / relative_cost(plan.spec)))
     sample = np.sort(np.random.default_rng(0).choice(size, count, replace=False))
-    solvers = SolverPool(Assignment.of(plan.spec, plan.layout, plan.code, options.point_timeout))
+    solvers = SolverPool(SolverInputs.of(plan.spec, plan.layout, plan.code, options.point_timeout))
     try:
         # The first call loads or compiles code.
         solvers.solve(sample[:: max(1, count // 4)])

@@ -5,18 +5,20 @@ from __future__ import annotations
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-from macrosweep.flows.cluster.solver_pool import Assignment
-from macrosweep.flows.cluster.worker import Block, Job, desk_for, end_job
+from macrosweep.flows.cluster.solver_pool import SolverInputs
+from macrosweep.flows.cluster.splitting import Batch
+from macrosweep.flows.cluster.worker import Block, RunContext, end_session, session_for
 from macrosweep.flows.options import Options
 from macrosweep.flows.plan import Plan, batch_queue_of, expected_workers, make_plan, runs_locally
 from macrosweep.flows.reporter import Reporter, counted
 from macrosweep.storage import runs
-from macrosweep.storage.dataset import Arrays
+from macrosweep.storage.damage import usable_blocks
 from macrosweep.storage.folder import Folder
 from macrosweep.storage.lock import WriterLock
 from macrosweep.storage.store import Store
@@ -51,7 +53,7 @@ class Sweep:
         self._began = time.monotonic()
         self._lock = WriterLock(folder)
         self._store: Store | None = None
-        self._blocks: Iterator[Block] = iter(())
+        self._backlog: deque[int] = deque()
         self._cluster = ExitStack()
         self._dispatcher: Dispatcher | None = None
         self._tally = Tally()
@@ -60,7 +62,7 @@ class Sweep:
     def __enter__(self) -> Self:
         with ExitStack() as resources:
             resources.enter_context(self._lock)
-            resources.callback(end_job, self._lock.token)
+            resources.callback(end_session, self._lock.token)
             resources.enter_context(self._cluster)
             self.plan = self._make_plan()
             self._resources = resources.pop_all()
@@ -79,17 +81,17 @@ class Sweep:
         return plan
 
     @cached_property
-    def _job(self) -> Job:
+    def _context(self) -> RunContext:
         plan = self.plan
         run = plan.existing.folder if plan.existing else runs.next_run(self.folder)
-        assignment = Assignment.of(self.spec, plan.layout, plan.code, self.options.point_timeout)
-        return Job(self._lock.token, run, assignment)
+        inputs = SolverInputs.of(self.spec, plan.layout, plan.code, self.options.point_timeout)
+        return RunContext(self._lock.token, run, inputs)
 
-    @cached_property
-    def _local_workers(self) -> int:
-        if not runs_locally(self.spec, self.options):
-            return 0
-        return min(expected_workers(self.spec, self.options), len(self.plan.tiling))
+    def _start_local_solvers(self) -> None:
+        """So that they load while the store is made and the cluster starts."""
+        if runs_locally(self.spec, self.options):
+            count = min(expected_workers(self.spec, self.options), len(self.plan.tiling))
+            session_for(self._context).solvers.warm_up(count)
 
     @property
     def store(self) -> Store:
@@ -97,24 +99,29 @@ class Sweep:
         assert self._store is not None
         return self._store
 
+    @property
+    def is_finished(self) -> bool:
+        return self._store is not None and self._store.is_finished
+
     def start(self) -> None:
         """Create the run or take up an unfinished one, and start the solvers that it will need."""
         if self._store is not None:
             return
         self._store = self.plan.existing or self._create_run()
         if not self.plan.is_done:
-            self._blocks = self._remaining_blocks()
+            self._backlog.extend(self._remaining_blocks())
 
     def _create_run(self) -> Store:
         plan, space = self.plan, self.spec.space
-        if not plan.reuse.lenders:
-            desk_for(self._job).solvers.warm_up(self._local_workers)
+        if not plan.reuse.sources:
+            self._start_local_solvers()
         with self.folder.explaining("write to"):
             runs.remove_debris(self.folder)
-            return Store.create(self._job.run, space.dims, space.coords, plan.layout, plan.tiling, plan.attrs)
+            return Store.create(
+                self._context.run, space.dims, space.coords, plan.layout, plan.tiling, plan.attrs
+            )
 
-    def _remaining_blocks(self) -> Iterator[Block]:
-        """The blocks still to do, made only as they are wanted."""
+    def _remaining_blocks(self) -> list[int]:
         plan, store, size = self.plan, self.store, self.spec.space.size
         written: set[int] = set()
         if plan.existing is None:
@@ -125,16 +132,12 @@ class Sweep:
         else:
             with self.folder.explaining("write to"):
                 store.remove_drafts(plan.layout.arrays)
-            written = store.written_blocks(plan.layout.arrays)
+            written = usable_blocks(store)
             self._tally = Tally.of_stored(store, written)
             self._points["resumed"] = done = self._tally.counts.total()
             self.reporter.say(f"Resuming {store.name}: {done:,} of {counted(size, 'point')} are stored.")
         self.reporter.progress(self._points["resumed"], size)
-        return (
-            Block(number, *plan.reuse.divide(plan.tiling.points(number)))
-            for number in range(len(plan.tiling))
-            if number not in written
-        )
+        return [number for number in range(len(plan.tiling)) if number not in written]
 
     @property
     def is_under_way(self) -> bool:
@@ -146,36 +149,41 @@ class Sweep:
         self.start()
         while not until():
             dispatcher = self._dispatcher
-            block = next(self._blocks, None) if dispatcher is None or dispatcher.has_room else None
-            if block is not None and len(block.unsolved):
-                self._connected().submit(block)
-            elif block is not None:
-                self._account(block, None)
+            if self._backlog and (dispatcher is None or dispatcher.has_room):
+                self._start_block(self._backlog.popleft())
             elif dispatcher is None or not len(dispatcher):
                 self._cluster.close()
                 return
             elif finished := dispatcher.collect(_POLL_SECONDS):
                 self._account(*finished)
 
+    def _start_block(self, number: int) -> None:
+        block = Block(number, *self.plan.reuse.divide(self.plan.tiling.points(number)))
+        if len(block.unsolved):
+            self._connected().submit(block)
+        else:
+            self._account(block, [])
+
     def _connected(self) -> Dispatcher:
         """The cluster starts with the first block that needs solving, so copying alone starts none."""
         if self._dispatcher is None:
-            desk_for(self._job).solvers.warm_up(self._local_workers)
+            self._start_local_solvers()
 
             from macrosweep.flows.cluster.connection import connect
             from macrosweep.flows.cluster.dispatch import Dispatcher
 
             spec, options = self.spec, self.options
-            link = self._cluster.enter_context(connect(spec, options, self._local_workers, self._job))
-            capacity = 1 if options.scheduler else expected_workers(spec, options)
-            self._dispatcher = Dispatcher(link, self._job, self.reporter, capacity)
+            connection = self._cluster.enter_context(connect(spec, options, self._lock.token))
+            # A fit repeats the overhead of a batch at every step, and its blocks are small to begin with.
+            may_split = not (options.block_size or spec.calibrate) and expected_workers(spec, options) > 1
+            self._dispatcher = Dispatcher(connection, self._context, self.reporter, self._backlog, may_split)
         return self._dispatcher
 
-    def _account(self, block: Block, outcome: Tally | Arrays | None) -> None:
-        tally = outcome if isinstance(outcome, Tally) else desk_for(self._job).write(block, outcome)
+    def _account(self, block: Block, outcome: Tally | list[Batch]) -> None:
+        tally = outcome if isinstance(outcome, Tally) else session_for(self._context).write(block, outcome)
         self._tally.add(tally)
         self._points["solved"] += len(block.unsolved)
-        self._points["reused"] += sum(len(loan.points) for loan in block.loans)
+        self._points["reused"] += sum(len(each.points) for each in block.reused)
         self.reporter.progress(sum(self._points.values()), self.spec.space.size)
 
     def finish(self) -> Store:

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import shutil
 import socket
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from macrosweep.errors import InputError, MacrosweepError
-from macrosweep.storage.folder import redact
 
 if TYPE_CHECKING:
     from macrosweep.sweeps.spec.tables import ClusterSettings
@@ -82,55 +79,44 @@ def check_batch_queue(settings: ClusterSettings) -> None:
         )
 
 
-@contextmanager
-def batch_cluster(settings: ClusterSettings) -> Iterator[tuple[Any, Callable[[], None]]]:
-    """The cluster, and a function to call every second or so, which reports refusals and replaces jobs."""
+def batch_cluster(settings: ClusterSettings) -> Any:
+    """A scheduler, with no jobs yet. Each job will have a `refusal`: the queue's message, or None."""
     import dask
     import dask_jobqueue
-    from distributed.deploy.spec import ProcessInterface
-
-    from macrosweep.flows.cluster.network import LOOPBACK, configured_security
+    from distributed.security import Security
 
     arguments = _job_arguments(settings)
-    if security := configured_security():
+    if (security := Security()).require_encryption:
         arguments.setdefault("security", security)
     site = dask.config.get(f"jobqueue.{settings.kind}", {})
-    scheduler = {"dashboard_address": f"{LOOPBACK}:0", **(site.get("scheduler-options") or {})}
+    scheduler = {"dashboard_address": "127.0.0.1:0", **(site.get("scheduler-options") or {})}
     scheduler |= arguments.pop("scheduler_options", {})
     if not (arguments.get("interface") or site.get("interface") or "interface" in scheduler):
         # Left to itself, Dask would listen on every interface, the public ones included.
         scheduler.setdefault("host", socket.gethostname())
     kind: Any = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[settings.kind]
-    refusals: list[str] = []
-    accepted: list[str] = []
+    try:
+        return kind(job_cls=_noting_refusal(_job_class(settings)), scheduler_options=scheduler, **arguments)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise MacrosweepError(f"Cannot start a scheduler for {settings.kind}: {error}") from None
 
-    class WatchedJob(_job_class(settings)):  # type: ignore[misc]
+
+def _noting_refusal(job_class: Any) -> type:
+    from distributed.deploy.spec import ProcessInterface
+
+    class Job(job_class):
+        refusal: str | None = None
+
         async def start(self) -> None:
             try:
                 await super().start()
-                accepted.append(self.job_id)
             except (OSError, RuntimeError, ValueError) as error:
                 # dask-jobqueue submits in the background, where an error is only logged.
-                refusals.append(str(error).rpartition("stderr:")[2].strip())
+                self.refusal = str(error).rpartition("stderr:")[2].strip()
                 await ProcessInterface.start(self)
 
         async def close(self) -> None:
             await super().close()
             await ProcessInterface.close(self)
 
-    try:
-        cluster = kind(job_cls=WatchedJob, scheduler_options=scheduler, **arguments)
-    except (OSError, RuntimeError, TypeError, ValueError) as error:
-        raise MacrosweepError(f"Cannot start a scheduler for {settings.kind}: {error}") from None
-
-    def tend() -> None:
-        if refusals and not accepted:
-            raise MacrosweepError(redact(f"{settings.kind} refused the job: {refusals[0]}"))
-        if len(cluster.workers) < len(cluster.worker_spec):
-            # The adaptive loop counts a job that has ended as still planned, and would not replace it.
-            cluster.scale(jobs=len(cluster.worker_spec))
-
-    with cluster:
-        # Waiting in the queue again costs more than a short idle spell.
-        cluster.adapt(minimum=settings.min_workers, maximum=settings.max_workers, wait_count=30)
-        yield cluster, tend
+    return Job

@@ -3,72 +3,66 @@
 from __future__ import annotations
 
 import logging
-import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
-import dask
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from macrosweep.errors import MacrosweepError
-from macrosweep.flows.cluster.network import LOOPBACK, configured_security
-from macrosweep.flows.cluster.worker import Job, end_job
+from macrosweep.flows.cluster.batch_queue import batch_cluster
+from macrosweep.flows.cluster.local import local_cluster
+from macrosweep.flows.cluster.queue_scaler import QueueScaler
+from macrosweep.flows.cluster.worker import end_session
 from macrosweep.flows.options import Options
-from macrosweep.flows.plan import batch_queue_of
-from macrosweep.flows.reporter import Reporter, counted
-from macrosweep.sweeps.history.fingerprint import code_changes
+from macrosweep.flows.plan import batch_queue_of, expected_workers
 from macrosweep.sweeps.spec.spec import Spec
 
-_PATIENCE = 600.0
-_QUEUE_PATIENCE = 24 * 3600.0
-_FAREWELL_SECONDS = 5
-_LOCAL_CONFIG = {
-    # One block for each worker at a time, so that the last ones go to whoever is free.
-    "distributed.scheduler.worker-saturation": 1.0,
-    "distributed.scheduler.worker-ttl": None,
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.interval": "10s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.low-level-log-length": 100,
-}
+_WAIT_SECONDS = 600.0
+_QUEUE_WAIT_SECONDS = 24 * 3600.0
+_CLOSE_SECONDS = 5
 
 
-class Link(NamedTuple):
-    """`source` names where workers come from, and `patience` is how many seconds to go without one."""
+class Connection(NamedTuple):
+    """`source` names where workers come from, and `wait_seconds` is how long to go without one.
+
+    `scale` takes the number of tasks left, and asks for the workers that they can use.
+    """
 
     client: Client
+    expected_threads: int
     source: str
-    patience: float
+    wait_seconds: float
+    scale: Callable[[int], None] = lambda tasks_left: None
     is_remote: bool = True
-    tend: Callable[[], None] = lambda: None
 
 
 @contextmanager
-def connect(spec: Spec, options: Options, local_workers: int, job: Job) -> Iterator[Link]:
+def connect(spec: Spec, options: Options, token: str) -> Iterator[Connection]:
+    """Leaving it ends the workers' sessions for the run whose lock has this token."""
+    threads = expected_workers(spec, options)
     with ExitStack() as stack:
         stack.enter_context(_quiet_logs())
         if queue := batch_queue_of(spec, options):
-            from macrosweep.flows.cluster.batch_queue import batch_cluster
-
-            cluster, tend = stack.enter_context(batch_cluster(queue))
-            client = stack.enter_context(_remote_client(cluster, job))
-            yield Link(client, f"the {queue.kind} queue", options.wait or _QUEUE_PATIENCE, tend=tend)
+            cluster = stack.enter_context(batch_cluster(queue))
+            client = stack.enter_context(_remote_client(cluster, token))
+            wait, scale = options.wait or _QUEUE_WAIT_SECONDS, QueueScaler(cluster, queue).scale
+            yield Connection(client, threads, f"the {queue.kind} queue", wait, scale)
         elif options.scheduler:
-            client = stack.enter_context(_remote_client(options.scheduler, job))
-            yield Link(client, f"the scheduler at {options.scheduler}", options.wait or _PATIENCE)
+            client = stack.enter_context(_remote_client(options.scheduler, token))
+            yield Connection(
+                client, 1, f"the scheduler at {options.scheduler}", options.wait or _WAIT_SECONDS
+            )
         else:
-            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
-            cluster = stack.enter_context(_local_cluster(local_workers))
+            cluster = stack.enter_context(local_cluster(threads))
             # Before the cluster closes, which waits for its threads, which wait for their solvers.
-            stack.callback(end_job, job.token)
+            stack.callback(end_session, token)
             client = stack.enter_context(Client(cluster, set_as_default=False))
-            yield Link(client, "this machine", options.wait or _PATIENCE, is_remote=False)
+            yield Connection(client, threads, "this machine", options.wait or _WAIT_SECONDS, is_remote=False)
 
 
 @contextmanager
-def _remote_client(target: Any, job: Job) -> Iterator[Client]:
+def _remote_client(target: Any, token: str) -> Iterator[Client]:
     try:
         client = Client(target, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
@@ -79,27 +73,9 @@ def _remote_client(target: Any, job: Job) -> Iterator[Client]:
     finally:
         with suppress(Exception):
             if client.status == "running":
-                client.run(end_job, job.token, on_error="ignore", callback_timeout=_FAREWELL_SECONDS)
+                client.run(end_session, token, on_error="ignore", callback_timeout=_CLOSE_SECONDS)
         with suppress(Exception):
-            client.close(timeout=_FAREWELL_SECONDS)
-
-
-def _local_cluster(workers: int) -> LocalCluster:
-    """The workers live in this process and each solves in a child, so a script needs no `__main__` guard."""
-    security = configured_security()
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=False,
-        host=LOOPBACK,
-        protocol="tls://" if security else "tcp://",
-        security=security,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-        # Dask would pause a worker for what the user's own session holds.
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
+            client.close(timeout=_CLOSE_SECONDS)
 
 
 @contextmanager
@@ -115,38 +91,3 @@ def _quiet_logs() -> Iterator[None]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
-
-
-def check_workers(client: Client, addresses: list[str], job: Job, reporter: Reporter) -> None:
-    """Refuse workers with other code, and tell of those that cannot see the store."""
-    findings = client.run(_inspector(), pickle.dumps(job), workers=addresses, on_error="ignore")
-    blind = 0
-    for address, finding in findings.items():
-        if isinstance(finding, str):
-            problem = f"cannot load this version of macrosweep ({finding})"
-        elif changes := code_changes(job.assignment.code, finding[0]):
-            problem = f"has another version of macrosweep than this machine (it differs in {changes})"
-        else:
-            blind += not finding[1]
-            continue
-        raise MacrosweepError(
-            f"The worker at {address} {problem}. Install the same code there and restart it."
-        )
-    if blind:
-        reporter.say(
-            f"{counted(blind, 'worker')} cannot write to {job.run.parent}: "
-            "their results go through this process."
-        )
-
-
-def _inspector() -> Callable[[bytes], Any]:
-    # An inner function travels by value, so it runs even where macrosweep is missing.
-    def inspect_worker(job: bytes) -> Any:
-        try:
-            from macrosweep.flows.cluster.worker import inspect
-
-            return inspect(pickle.loads(job))
-        except Exception as error:
-            return f"{type(error).__name__}: {error}"
-
-    return inspect_worker

@@ -41,7 +41,7 @@ def main() -> None:
         except queue.Empty:
             pass
         except Exception as error:
-            answer("unfit", _describe(error))
+            answer("cannot solve", _describe(error))
     finally:
         os._exit(0)
 

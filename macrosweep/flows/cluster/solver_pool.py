@@ -6,13 +6,11 @@ one interpreter lock, and a worker that has been up for weeks runs the code that
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import pickle
 import signal
 import socket
-import subprocess
 import sys
 import threading
 import zlib
@@ -23,6 +21,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macrosweep.errors import MacrosweepError
+from macrosweep.flows.child_process import start_child
 from macrosweep.schema import Layout, Status
 from macrosweep.storage.dataset import Arrays
 from macrosweep.storage.folder import redact
@@ -47,14 +46,8 @@ _START_SECONDS = 600.0
 _PIECES = 32
 
 
-def python_command(module: str) -> list[str]:
-    """Run a module's `main()` with this process's import path, and without the user's `__main__`."""
-    code = f"import json, sys; sys.path[:] = json.loads(sys.argv.pop(1)); from {module} import main; main()"
-    return [sys.executable, "-P", "-c", code, json.dumps([os.path.abspath(each) for each in sys.path])]
-
-
 @dataclass(frozen=True)
-class Assignment:
+class SolverInputs:
     """What a solver needs to know. Only the solver unpacks the spec."""
 
     layout: Layout
@@ -64,25 +57,20 @@ class Assignment:
     point_timeout: float
 
     @classmethod
-    def of(cls, spec: Spec, layout: Layout, code: dict[str, str], point_timeout: float) -> Assignment:
+    def of(cls, spec: Spec, layout: Layout, code: dict[str, str], point_timeout: float) -> SolverInputs:
         return cls(
             layout, code, spec.model_source, zlib.compress(pickle.dumps((spec, layout)), 1), point_timeout
         )
 
 
 class _Solver:
-    def __init__(self, assignment: Assignment) -> None:
-        # In a session of its own, so that Ctrl-C is the driver's to handle.
-        self.process = subprocess.Popen(
-            python_command("macrosweep.flows.cluster.solver_main"),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | SOLVER_ENVIRONMENT,
-            start_new_session=True,
+    def __init__(self, inputs: SolverInputs) -> None:
+        self.process = start_child(
+            "macrosweep.flows.cluster.solver_main", env=os.environ | SOLVER_ENVIRONMENT
         )
-        self.is_ready = False
+        self.is_ready = self.has_solved = False
         self._overdue = False
-        self.send((assignment.code, assignment.model_source, assignment.packed))
+        self.send((inputs.code, inputs.model_source, inputs.packed))
 
     def send(self, request: Any) -> None:
         assert self.process.stdin
@@ -110,7 +98,7 @@ class _Solver:
             return "died", f"its solver process {_cause_of_death(self.process.returncode)}"
         finally:
             alarm.cancel()
-        if kind == "unfit":
+        if kind == "cannot solve":
             raise MacrosweepError(redact(f"A worker on {socket.gethostname()} cannot solve: {content}."))
         return kind, content
 
@@ -133,8 +121,8 @@ def _cause_of_death(code: int) -> str:
 
 
 class SolverPool:
-    def __init__(self, assignment: Assignment) -> None:
-        self.assignment = assignment
+    def __init__(self, inputs: SolverInputs) -> None:
+        self.inputs = inputs
         self._idle: list[_Solver] = []
         self._all: set[_Solver] = set()
         self._closed = False
@@ -144,9 +132,15 @@ class SolverPool:
     def warm_up(self, count: int) -> None:
         """Have this many solvers now, so that they load while the cluster does."""
         with self._lock:
-            started = [_Solver(self.assignment) for _ in range(count - len(self._all))]
+            started = [_Solver(self.inputs) for _ in range(count - len(self._all))]
             self._all.update(started)
             self._idle += started
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether there are solvers, and each has loaded the code that its points need."""
+        with self._lock:
+            return bool(self._all) and all(solver.has_solved for solver in self._all)
 
     def close(self) -> None:
         with self._lock:
@@ -168,7 +162,7 @@ class SolverPool:
         if kind == "solved":
             return dict(content)
         if len(points) == 1:
-            arrays = self.assignment.layout.blank(1)
+            arrays = self.inputs.layout.blank(1)
             arrays["status"][0], arrays["reason"][0] = Status.CRASHED, redact(content)
             return arrays
         arrays = self._in_pieces(points, math.ceil(len(points) / _PIECES))
@@ -184,7 +178,8 @@ class SolverPool:
     def _attempt(self, points: Indices) -> tuple[str, Any]:
         solver = self._ready_solver()
         solver.send(points)
-        reply = solver.receive(self.assignment.point_timeout)
+        reply = solver.receive(self.inputs.point_timeout)
+        solver.has_solved = True
         with self._lock:
             self._refuse_if_closed()
             self._idle.append(solver)
@@ -210,7 +205,7 @@ class SolverPool:
                     return solver
                 solver.close()
                 self._all.discard(solver)
-            solver = _Solver(self.assignment)
+            solver = _Solver(self.inputs)
             self._all.add(solver)
             return solver
 

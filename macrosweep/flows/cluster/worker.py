@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import threading
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from macrosweep.errors import MacrosweepError
-from macrosweep.flows.cluster.solver_pool import Assignment, SolverPool
+from macrosweep.flows.cluster.solver_pool import SolverInputs, SolverPool
+from macrosweep.flows.cluster.splitting import Batch, solve_within
 from macrosweep.storage.dataset import Arrays
 from macrosweep.storage.folder import Folder
 from macrosweep.storage.lock import holds
@@ -20,111 +22,140 @@ from macrosweep.storage.tally import Tally
 from macrosweep.storage.tiling import Indices
 
 if TYPE_CHECKING:
-    from macrosweep.sweeps.history.reuse import Loan
+    from macrosweep.sweeps.history.reuse import ReusedPoints
+
+# Without credentials, an object store can take seconds to say no. Then it is asked less often.
+_SLOW_REFUSAL_SECONDS = 0.5
+_RETRY_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
-class Job:
-    """One driver's work on one run. `token` is that of its lock."""
+class RunContext:
+    """What a worker must know of one driver's run. `token` is that of the driver's lock."""
 
     token: str
     run: Folder
-    assignment: Assignment
+    inputs: SolverInputs
 
 
 class Block(NamedTuple):
     number: int
     unsolved: Indices
-    loans: list[Loan]
+    reused: list[ReusedPoints]
 
 
-class Desk:
-    """A process's solvers and open stores for one job."""
+class Task(NamedTuple):
+    """Some or all of a block's unsolved points. With a time limit, it may return after a sample of them."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
-        self.solvers = SolverPool(job.assignment)
+    block: Block
+    points: Indices
+    time_limit: float | None = None
+
+
+class TaskResult(NamedTuple):
+    """The block's tally if the worker has stored it, and otherwise what it solved."""
+
+    outcome: Tally | list[Batch]
+    points: int
+    seconds: float
+
+
+class WorkerSession:
+    """A process's solvers and open stores for one run."""
+
+    def __init__(self, context: RunContext) -> None:
+        self.context = context
+        self.solvers = SolverPool(context.inputs)
         self._stores: dict[str, Store] = {}
-        self._blind = False
+        self._next_look = 0.0
 
     def sees_store(self) -> bool:
         """Whether this very folder is here and writable: the same path may be another disk's."""
-        folder = self.job.run.parent
+        folder, began = self.context.run.parent, time.monotonic()
+        if began < self._next_look:
+            return False
         with suppress(MacrosweepError), folder.explaining("read"):
-            if not self._blind and holds(folder, self.job.token):
+            if holds(folder, self.context.token):
                 if folder.is_local:
                     tempfile.TemporaryFile(dir=folder.url, prefix=".").close()
                 return True
-        self._blind = True
+        if time.monotonic() - began > _SLOW_REFUSAL_SECONDS:
+            self._next_look = time.monotonic() + _RETRY_SECONDS
         return False
 
     def _store(self, name: str) -> Store:
-        return self._stores.setdefault(name, Store(self.job.run.parent / name))
+        return self._stores.setdefault(name, Store(self.context.run.parent / name))
 
-    def write(self, block: Block, solved: Arrays | None) -> Tally:
-        store, layout = self._store(self.job.run.name), self.job.assignment.layout
+    def write(self, block: Block, solved: list[Batch]) -> Tally:
+        """Store the block, from `solved` and from earlier runs."""
+        run = self.context.run
+        store = self._store(run.name)
         points = store.tiling.points(block.number)
-        arrays = solved
-        if arrays is None or block.loans:
-            arrays = layout.blank(len(points))
-            parts = [(block.unsolved, solved)] if solved else []
-            parts += [
-                (loan.points, self._store(loan.lender).read_points(loan.lender_points, layout.arrays))
-                for loan in block.loans
-            ]
-            for where, part in parts:
-                rows = np.searchsorted(points, where)
-                for name, values in arrays.items():
-                    values[rows] = part[name]
-        with self.job.run.explaining("write to"):
-            if not holds(self.job.run.parent, self.job.token):
-                raise MacrosweepError(
-                    f"{self.job.run.parent} was removed, or another writer has taken it over."
-                )
+        arrays = self._join(points, block, solved)
+        with run.explaining("write to"):
+            if not holds(run.parent, self.context.token):
+                raise MacrosweepError(f"{run.parent} was removed, or another writer has taken it over.")
         store.write_block(block.number, arrays)
         return Tally.of_block(points, arrays)
 
+    def _join(self, points: Indices, block: Block, solved: list[Batch]) -> Arrays:
+        layout = self.context.inputs.layout
+        parts = [(batch.points, batch.arrays) for batch in solved]
+        parts += [
+            (each.points, self._store(each.run).read_points(each.source_points, layout.arrays))
+            for each in block.reused
+        ]
+        if len(parts) == 1:
+            return parts[0][1]
+        arrays = layout.blank(len(points))
+        for where, part in parts:
+            rows = np.searchsorted(points, where)
+            for name, values in arrays.items():
+                values[rows] = part[name]
+        return arrays
 
-_desks: dict[str, Desk] = {}
-_desks_lock = threading.Lock()
+
+_sessions: dict[str, WorkerSession] = {}
+_sessions_lock = threading.Lock()
 _ended: set[str] = set()
 
 
-def desk_for(job: Job) -> Desk:
-    with _desks_lock:
-        if job.token in _ended:
+def session_for(context: RunContext) -> WorkerSession:
+    with _sessions_lock:
+        if context.token in _ended:
             raise MacrosweepError("The run has ended.")
-        if job.token not in _desks:
-            _desks[job.token] = Desk(job)
-        return _desks[job.token]
+        if context.token not in _sessions:
+            _sessions[context.token] = WorkerSession(context)
+        return _sessions[context.token]
 
 
-def end_job(token: str) -> None:
-    with _desks_lock:
+def end_session(token: str) -> None:
+    with _sessions_lock:
         _ended.add(token)
-        desk = _desks.pop(token, None)
-    if desk is not None:
-        desk.solvers.close()
+        session = _sessions.pop(token, None)
+    if session is not None:
+        session.solvers.close()
 
 
-def solve_block(job: Job, block: Block) -> Tally | Arrays | MacrosweepError:
-    """The block's tally once it is stored or, if this worker cannot store it, its results.
-
-    A known failure is returned, because Dask logs what a task raises along with its arguments.
-    """
+def run_task(context: RunContext, task: Task) -> TaskResult | MacrosweepError:
+    """A known failure is returned, because Dask logs what a task raises along with its arguments."""
     try:
-        desk = desk_for(job)
-        solved = desk.solvers.solve(block.unsolved)
+        session = session_for(context)
+        solvers = session.solvers
+        solved = solve_within(solvers.solve, task.points, task.time_limit, is_warm=solvers.is_warm)
     except MacrosweepError as error:
         return error
+    result = TaskResult(
+        solved, sum(len(each.points) for each in solved), sum(each.seconds for each in solved)
+    )
     with suppress(MacrosweepError):
-        if desk.sees_store():
-            return desk.write(block, solved)
-    return solved
+        if result.points == len(task.block.unsolved) and session.sees_store():
+            return result._replace(outcome=session.write(task.block, solved))
+    return result
 
 
-def inspect(job: Job) -> tuple[dict[str, str], bool]:
+def inspect(context: RunContext) -> tuple[dict[str, str], bool]:
     """This worker's code, and whether it sees the store."""
     from macrosweep.sweeps.history.fingerprint import code_digests
 
-    return code_digests(job.assignment.model_source), desk_for(job).sees_store()
+    return code_digests(context.inputs.model_source), session_for(context).sees_store()

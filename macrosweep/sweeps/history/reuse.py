@@ -18,12 +18,12 @@ from macrosweep.sweeps.load import load_spec
 from macrosweep.sweeps.spec.spec import Spec
 
 
-class Loan(NamedTuple):
-    """Results to copy: `points` of the new run are `lender_points` of the run named `lender`."""
+class ReusedPoints(NamedTuple):
+    """Results to copy: `points` of the new run are `source_points` of the run named `run`."""
 
-    lender: str
+    run: str
     points: Indices
-    lender_points: Indices
+    source_points: Indices
 
 
 def fixed_values(spec: Spec) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def _key(value: Any) -> Hashable:
     return ("flag", value) if isinstance(value, bool) else value
 
 
-class Lender:
+class EarlierRun:
     """An earlier run, whose code and settings are known to be the new run's."""
 
     def __init__(self, store: Store, spec: Spec, layout: Layout) -> None:
@@ -51,7 +51,7 @@ class Lender:
         self.fixed = fixed_values(spec)
 
     @classmethod
-    def of(cls, store: Store, layout: Layout) -> Lender | None:
+    def of(cls, store: Store, layout: Layout) -> EarlierRun | None:
         """None if the run's spec no longer gives the points that it holds."""
         try:
             spec = load_spec(store.record("spec"))
@@ -113,22 +113,22 @@ class Reuse:
     def __init__(self, spec: Spec, layout: Layout, earlier: Sequence[Store], *, only_ok: bool) -> None:
         self.spec, self.only_ok = spec, only_ok
         self.fixed = fixed_values(spec)
-        self.lenders: list[Lender] = []
-        # By run: why one on the same basis has nothing to lend.
+        self.sources: list[EarlierRun] = []
+        # By run: why one on the same basis has nothing to reuse.
         self.conflicts: dict[str, list[str]] = {}
         for store in earlier:
-            lender = Lender.of(store, layout)
-            if lender is None:
+            source = EarlierRun.of(store, layout)
+            if source is None:
                 self.conflicts[store.name] = ["its spec no longer gives the same points"]
-            elif conflicts := lender.conflicts(self.fixed, spec.varying_names):
+            elif conflicts := source.conflicts(self.fixed, spec.varying_names):
                 self.conflicts[store.name] = conflicts
             else:
-                self.lenders.append(lender)
+                self.sources.append(source)
 
-    def divide(self, points: Indices) -> tuple[Indices, list[Loan]]:
+    def divide(self, points: Indices) -> tuple[Indices, list[ReusedPoints]]:
         """The points that must be solved, and where to copy the others from."""
-        loans = []
-        for lender in self.lenders:
+        reused = []
+        for source in self.sources:
             if not len(points):
                 break
             values = {name: [_key(value)] * len(points) for name, value in self.fixed.items()}
@@ -136,11 +136,11 @@ class Reuse:
                 name: list(map(_key, column.tolist()))
                 for name, column in self.spec.space.columns(points).items()
             }
-            there = lender.locate(values, len(points))
+            there = source.locate(values, len(points))
             usable = there >= 0
             if self.only_ok and usable.any():
-                usable[usable] = lender.store.read_points(there[usable], ["status"])["status"] == Status.OK
+                usable[usable] = source.store.read_points(there[usable], ["status"])["status"] == Status.OK
             if usable.any():
-                loans.append(Loan(lender.store.name, points[usable], there[usable]))
+                reused.append(ReusedPoints(source.store.name, points[usable], there[usable]))
                 points = points[~usable]
-        return points, loans
+        return points, reused

@@ -26,15 +26,12 @@ def address(tmp_path_factory):
         yield address
 
 
-def test_a_local_cluster_listens_on_loopback_and_holds_a_bounded_number_of_blocks(probe):
+def test_a_local_cluster_opens_no_port_and_holds_a_bounded_number_of_blocks(probe):
     before = set(psutil.Process().net_connections())
     options = Options(workers=1, block_size=1)
     with Sweep(load_spec(probe.spec(30, 30)), Folder.at(probe.out), options, Reporter()) as sweep:
         sweep.solve(until=lambda: sweep.is_under_way)
-        listening = {
-            each for each in set(psutil.Process().net_connections()) - before if each.status == "LISTEN"
-        }
-        assert {each.laddr.ip for each in listening} == {"127.0.0.1"}
+        assert set(psutil.Process().net_connections()) <= before
         assert 0 < len(sweep._dispatcher._client.cluster.scheduler.tasks) < 30
 
 
