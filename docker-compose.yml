@@ -1,13 +1,18 @@
 # A standing installation: see docs/deployment.md.
 #   POSTGRES_PASSWORD=... docker compose up --build --scale worker=4
 
+# Docker hands the host's proxy to containers, and a proxy can reach neither their loopback nor the others.
+x-direct: &direct
+  no_proxy: 127.0.0.1,prefect
+
 x-macrosweep: &macrosweep
+  # No `image`: services that build under one name at once collide. They still share the build's cache.
   build: .
-  image: macrosweep
   init: true
+  environment: *direct
   restart: unless-stopped
 
-x-patience: &patience
+x-health-timing: &health-timing
   interval: 10s
   timeout: 10s
   retries: 12
@@ -23,13 +28,14 @@ services:
     volumes:
       - database:/var/lib/postgresql/data
     healthcheck:
-      <<: *patience
+      <<: *health-timing
       test: [CMD, pg_isready, --host, 127.0.0.1, --port, "5432", --username, prefect]
 
   prefect:
     <<: *macrosweep
     command: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
     environment:
+      <<: *direct
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${POSTGRES_PASSWORD}@postgres:5432/prefect
       PREFECT_SERVER_UI_API_URL: /api
     ports:
@@ -37,7 +43,7 @@ services:
     depends_on:
       postgres: { condition: service_healthy }
     healthcheck:
-      <<: *patience
+      <<: *health-timing
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:4200/api/health')"]
 
   scheduler:
@@ -46,7 +52,7 @@ services:
     ports:
       - 127.0.0.1:8786:8786
     healthcheck:
-      <<: *patience
+      <<: *health-timing
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8787/health')"]
 
   worker:
@@ -57,7 +63,7 @@ services:
     depends_on:
       scheduler: { condition: service_healthy }
     healthcheck:
-      <<: *patience
+      <<: *health-timing
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8788/health')"]
 
   schedule:
@@ -71,6 +77,7 @@ services:
       - --timezone=${TIMEZONE:-UTC}
       - --scheduler=tcp://scheduler:8786
     environment:
+      <<: *direct
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_RUNNER_SERVER_ENABLE: "true"
       PREFECT_RUNNER_SERVER_HOST: 127.0.0.1
@@ -82,7 +89,7 @@ services:
       prefect: { condition: service_healthy }
       scheduler: { condition: service_healthy }
     healthcheck:
-      <<: *patience
+      <<: *health-timing
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/health')"]
 
 volumes:

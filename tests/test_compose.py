@@ -27,6 +27,12 @@ def test_ports_are_on_loopback_and_every_service_has_a_health_check_and_no_root(
     assert re.findall(r"(?m)^USER (\S+)", (ROOT / "Dockerfile").read_text()) == ["macrosweep"]
 
 
+def test_no_two_services_build_under_one_name():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    names = [service.get("image", name) for name, service in services.items() if "build" in service]
+    assert len(set(names)) == len(names) == 4
+
+
 def on_loopback(services, folders):
     """The services with this machine's addresses and folders, and a free port for each of theirs."""
     text = yaml.safe_dump(services, width=1000)
