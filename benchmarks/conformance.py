@@ -106,7 +106,10 @@ def largest_residual(model: EquationModel, levels: dict[str, float]) -> float:
 def are_sums_of_squared_responses(model: EquationModel, variances: Sequence[Gap]) -> bool:
     """A second way to a variance, with no Lyapunov equation and no test for unit roots."""
     responses = solved(model, LONG_RUN).to_dataset()["irf"]
-    sums = [float((responses.sel(variable=each.name) ** 2).sum()) for each in variances]
+    squares = (responses.sel(variable=[each.name for each in variances]) ** 2).sum("innovation").values
+    # By then the slowest root alone is left, so the rest is a geometric series.
+    rate = np.divide(squares[-1], squares[-2], out=np.zeros(len(variances)), where=squares[-2] > 1e-24)
+    sums = squares.sum(axis=0) + np.where(rate < 1, squares[-1] * rate / (1 - rate), np.inf)
     return np.allclose([each.ours for each in variances], sums, rtol=RELATIVE, atol=VARIANCE_FLOOR)
 
 

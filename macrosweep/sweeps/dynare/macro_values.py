@@ -11,7 +11,7 @@ from typing import Any
 
 from macrosweep.errors import suggest
 
-MAX_STEPS = 1_000_000
+MAX_STEPS = 500_000
 
 Names = MutableMapping[str, Any]
 

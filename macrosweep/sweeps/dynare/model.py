@@ -23,7 +23,7 @@ RESERVED = frozenset(
     """case method status reason warning solved_by judged_by euler_error mean_euler_error parameters parameter
     steady_state variable variable_name variable_units other moment ergodic cycle cycle_error correlation
     correlation_error filtered variance_share irf innovation horizon target target_gap target_value
-    irf_baseline eigenvalues root part""".split()  # noqa: SIM905
+    irf_baseline eigenvalues root part loss objective on_bound free target_weight batch crossing""".split()  # noqa: SIM905
 )
 
 
@@ -62,7 +62,10 @@ class DynareModel(EquationModel):
         self.is_linear = is_declared_linear(file.commands("model"))
         self.in_logs = bool(options.number("loglinear", 0))
         self.checks_steady_state = options.is_steady_state_checked()
-        self.default_settings = options.settings(self.is_linear)
+        self.default_settings = {
+            name: {**EquationModel.default_settings.get(name, {}), **table}
+            for name, table in options.settings(self.is_linear).items()
+        }
         renamed = [
             f"The parameter {old} is called {new} here."
             for new, old in self._file_names.items()

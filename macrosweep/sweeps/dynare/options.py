@@ -57,7 +57,7 @@ class Options:
     def settings(self, is_linear: bool) -> dict[str, dict[str, Any]]:
         """Return the spec's tables that the options stand for."""
         order = min(int(self.number("order", 2)), 3) if self._is_solved and not is_linear else 1
-        output: dict[str, Any] = {"irf_size": 1.0}
+        output: dict[str, Any] = {}
         if periods := int(self.number("irf", 0)):
             output["irf_periods"] = min(periods, _MOST_RESPONSES)
         if "bandpass_filter" in self._stated:

@@ -6,8 +6,9 @@ import base64
 import functools
 import posixpath
 import re
+import sys
 from collections.abc import Mapping
-from importlib import resources
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,8 +80,12 @@ class ParseError(Exception):
 
 @functools.cache
 def _parser(grammar: str) -> Lark:
-    rules = resources.files(__package__).joinpath(grammar).read_text(encoding="utf-8")
-    return Lark(rules, parser="lalr")
+    """The tables are kept beside Python's bytecode. Lark builds them again if they are stale or unwritable."""
+    path = Path(__file__).parent / grammar
+    cache = path.parent / "__pycache__" / f"{path.name}.{sys.implementation.cache_tag}"
+    with suppress(OSError):
+        cache.parent.mkdir(exist_ok=True)
+    return Lark(path.read_text(encoding="utf-8"), parser="lalr", cache=str(cache))
 
 
 def parse(text: str, grammar: str) -> Tree[Token]:

@@ -19,7 +19,7 @@ from macrosweep.sweeps.dynare.matlab.statements import Statement
 from macrosweep.sweeps.dynare.matlab.values import EMPTY, Unknown, Value, each, known, matrix, numeric, text
 from macrosweep.sweeps.dynare.source import Place
 
-MAX_STEPS = 1_000_000
+MAX_STEPS = 400_000
 CHAINS = ("any", "all", "equality", "comparison", "sum", "product", "power")
 
 # Takes the arguments and the number of results wanted.
