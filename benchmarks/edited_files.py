@@ -20,7 +20,7 @@ LIMIT = 1e-6
 RANGES = {
     f"{MMB}/US_SW07/US_SW07_rep/US_SW07_rep.mod": {"calfa": [0.15, 0.3], "csigma": [1.1, 2], "ctou": [0.02, 0.03]},
     f"{DSGE_MOD}/RBC_baseline/RBC_baseline.mod": {"alpha": [0.3, 0.4], "k_y": [9, 12], "sigma": [0.5, 3]},
-    f"{DSGE_MOD}/Chari_et_al_2007/Chari_et_al_2007.mod": {"theta": [0.3, 0.4], "rho_zz": [0.9, 0.98]},
+    f"{DSGE_MOD}/Chari_et_al_2007/Chari_et_al_2007.mod": {"theta": [0.3, 0.4], "rho_zz": [0.978, 0.98]},
 }
 _COMMANDS = """
 options_.order = 1;
