@@ -73,10 +73,10 @@ def timed(*arguments: object, env: dict[str, str] | None = None) -> Timing:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(1)
             with suppress(psutil.Error, OSError):
-                peaks["driver"] = max(peaks["driver"], _peak_bytes(driver))
+                peaks["driver"] = max(peaks["driver"], peak_bytes(driver))
                 for child in driver.children():
                     if "solver_main" in " ".join(child.cmdline()):
-                        peaks["solver"] = max(peaks["solver"], _peak_bytes(child))
+                        peaks["solver"] = max(peaks["solver"], peak_bytes(child))
         seconds = time.perf_counter() - began
         if process.returncode:
             log.seek(0)
@@ -84,7 +84,7 @@ def timed(*arguments: object, env: dict[str, str] | None = None) -> Timing:
     return Timing(seconds, peaks["driver"] / 1e6, peaks["solver"] / 1e6)
 
 
-def _peak_bytes(process: psutil.Process) -> int:
+def peak_bytes(process: psutil.Process) -> int:
     with suppress(FileNotFoundError):
         for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
             if line.startswith("VmHWM"):

@@ -25,9 +25,9 @@ import numpy as np
 
 from macrosweep.api.solution import solve
 from macrosweep.errors import InputError
-from macrosweep.solvers.equations.model import EquationModel
 from macrosweep.solvers.equations.evaluation import Evaluator
 from macrosweep.solvers.equations.expressions import Expectation, SteadyState, substitute
+from macrosweep.solvers.equations.model import EquationModel
 from macrosweep.solvers.parameters import Values
 from macrosweep.sweeps.model_files.loading import load_model
 
@@ -75,7 +75,9 @@ def gaps(solution: Any, answer: dict[str, Any]) -> Iterator[Gap]:
         for name, path in paths.items():
             allowed = RELATIVE * np.abs(path).max() + floor
             for period, value in enumerate(path):
-                yield gap(f"response to {shock} at {period}", name, responses[period, row[name]], value, allowed)
+                yield gap(
+                    f"response to {shock} at {period}", name, responses[period, row[name]], value, allowed
+                )
 
 
 def at_their_steady_state(model: EquationModel, answer: dict[str, Any]) -> EquationModel:
@@ -128,10 +130,12 @@ def verdict(path: Path, answer: dict[str, Any]) -> tuple[str, str]:
     found = f"Of {len(failed)} that differ, {failed[0]}."
     moved = solved(at_their_steady_state(model, answer))
     if moved.status == "ok" and max(gaps(moved, answer)).size <= 1:
-        theirs, ours = (largest_residual(model, each) for each in (answer["steady_state"], solution.steady_state))
+        theirs, ours = (
+            largest_residual(model, each) for each in (answer["steady_state"], solution.steady_state)
+        )
         if ours < theirs / 1000:
             return "Dynare's steady state is inexact", (
-                f"{found} All agree at Dynare's steady state, whose residual is {theirs:.0e}; ours is {ours:.0e}."
+                f"{found} All agree at its steady state, whose residual is {theirs:.0e}; ours is {ours:.0e}."
             )
     if all(each.kind == "variance" for each in failed) and are_sums_of_squared_responses(model, failed):
         return "Dynare's variance is wrong", f"{found} The responses agree, and their squares sum to ours."
@@ -152,7 +156,9 @@ def main(arguments: Sequence[str] = ()) -> int:
             counts[outcome] += 1
             if detail:
                 print(f"{outcome}: {key}\n    {detail}", flush=True)
-    print(f"Of {counts.total()} files, " + "; ".join(f"{name}: {count}" for name, count in counts.most_common()))
+    print(
+        f"Of {counts.total()} files, " + "; ".join(f"{name}: {count}" for name, count in counts.most_common())
+    )
     return int(counts["DIFFERS"] > 0)
 
 

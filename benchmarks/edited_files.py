@@ -18,7 +18,11 @@ from macrosweep.sweeps.load import load_spec
 LIMIT = 1e-6
 # Other parameters derive from these: by assignments, in `steady_state_model`, or in a `_steadystate.m`.
 RANGES = {
-    f"{MMB}/US_SW07/US_SW07_rep/US_SW07_rep.mod": {"calfa": [0.15, 0.3], "csigma": [1.1, 2], "ctou": [0.02, 0.03]},
+    f"{MMB}/US_SW07/US_SW07_rep/US_SW07_rep.mod": {
+        "calfa": [0.15, 0.3],
+        "csigma": [1.1, 2],
+        "ctou": [0.02, 0.03],
+    },
     f"{DSGE_MOD}/RBC_baseline/RBC_baseline.mod": {"alpha": [0.3, 0.4], "k_y": [9, 12], "sigma": [0.5, 3]},
     f"{DSGE_MOD}/Chari_et_al_2007/Chari_et_al_2007.mod": {"theta": [0.3, 0.4], "rho_zz": [0.978, 0.98]},
 }
@@ -54,7 +58,9 @@ def largest_gap(path: Path, ranges: dict[str, list[float]], points: int) -> tupl
     theirs = np.array([afresh(path, {name: columns[name][row] for name in ranges}) for row in range(points)])
     # Ours go on to stderr_* and corr_*.
     ours = ours[:, : theirs.shape[1]]
-    gaps = np.where(np.isnan(ours) & np.isnan(theirs), 0, np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1e-6))
+    gaps = np.where(
+        np.isnan(ours) & np.isnan(theirs), 0, np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1e-6)
+    )
     return float(gaps.max()), int((np.ptp(arrays["parameters"], axis=0) > 0).sum()) - len(ranges)
 
 
@@ -62,6 +68,9 @@ def main() -> int:
     folder, points, worst = public_folder(), setting("BENCH_POINTS", 20), []
     for name, ranges in RANGES.items():
         gap, moved = largest_gap(folder / name, ranges, points)
-        print(f"{Path(name).name}: {points} points move {moved} derived parameters; largest gap {gap:.1e}", flush=True)
+        print(
+            f"{Path(name).name}: {points} points move {moved} derived parameters; largest gap {gap:.1e}",
+            flush=True,
+        )
         worst.append(gap)
     return int(not np.max(worst) <= LIMIT)

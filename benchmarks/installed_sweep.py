@@ -23,6 +23,7 @@ LIMIT_BYTES = 1e9
 _DRIVER = """
 import os, sys
 import distributed, macrosweep
+from macrosweep.sweeps.load import load_spec
 
 address, site, edge = sys.argv[1], sys.argv[2], int(sys.argv[3])
 with distributed.Client(address) as client:
@@ -34,7 +35,8 @@ grid = {
     "eta": {"start": 0.1, "stop": 0.7, "num": 50},
     "annual_rate": {"start": 0.02, "stop": 0.06, "num": 20},
 }
-spec = macrosweep.load_spec({"model": "dmp_capital.mod", "grid": grid, "output": {"include": ["ergodic"]}})
+tables = {"grid": grid, "solver": {"method": "linear"}, "output": {"include": ["ergodic"]}}
+spec = load_spec({"model": "dmp_capital.mod", **tables})
 os.remove("dmp_capital.mod")
 ds = macrosweep.run(spec, out="results", scheduler=address)
 assert (ds.status == 1).all() and abs(ds.steady_state.sel(variable="u") - 0.1).max() < 1e-12
@@ -67,5 +69,7 @@ def main() -> int:
                         peaks[process.pid] = max(peaks.get(process.pid, 0), peak_bytes(process))
                 time.sleep(0.5)
     largest, seconds = max(peaks.values()), time.perf_counter() - began
-    print(f"{1000 * edge:,} points in {seconds:.0f} s; the largest of {len(peaks)} processes took {largest / 1e6:.0f} MB")
+    print(
+        f"{1000 * edge:,} points in {seconds:.0f} s; at most {largest / 1e6:.0f} MB in {len(peaks)} processes"
+    )
     return int(driver.returncode != 0 or largest > LIMIT_BYTES)

@@ -75,7 +75,7 @@ class Recipe:
         self._inputs[name] = own + [each for each in run.inputs[name] if each.default == default]
         if not own or not (graph.baseline_fault(number) or _taken(number) in own):
             self.overwritten[name] = str(run.set_at.get(name, run.formulas))
-        self._declare(Parameter(name, run.file.declared[name].label or name, default))
+        self._declare(Parameter(name, run.file.declared[name].label, default))
         self._earlier[name] = [each for each in run.inputs[name][1:] if each not in self._inputs[name]]
 
     def _declare(self, parameter: Parameter) -> None:
@@ -99,16 +99,17 @@ class Recipe:
             )
             covariance[i, i] = graph.apply(np.square, deviations[i])
         for i, j in itertools.combinations(range(len(names)), 2):
-            if not np.isclose(*map(graph.baseline_value, (sigma[i, j], sigma[j, i])), atol=0, equal_nan=True):
+            upper, lower = graph.baseline_value(sigma[i, j]), graph.baseline_value(sigma[j, i])
+            if abs(upper - lower) > 1e-8 * abs(upper):
                 raise run.place.error(f"M_.Sigma_e is not symmetric in {names[i]} and {names[j]}.")
-            default = stated(i, j)
-            if default is None and sigma[i, j] == 0 and len(names) > MAX_SHOCKS_FOR_ALL_PAIRS:
+            given = stated(i, j)
+            if given is None and sigma[i, j] == 0 and len(names) > MAX_SHOCKS_FOR_ALL_PAIRS:
                 continue
             scale = graph.apply(np.multiply, deviations[i], deviations[j])
-            if default is None:
-                default = 0.0 if sigma[i, j] == 0 else graph.apply(_ratio, sigma[i, j], scale)
+            if given is None:
+                given = 0.0 if sigma[i, j] == 0 else graph.apply(_ratio, sigma[i, j], scale)
             meaning = f"correlation of {names[i]} and {names[j]}"
-            correlation = self._add(f"corr_{names[i]}_{names[j]}", meaning, default, "[-1, 1]")
+            correlation = self._add(f"corr_{names[i]}_{names[j]}", meaning, given, "[-1, 1]")
             covariance[i, j] = graph.apply(np.multiply, correlation, scale)
         return covariance
 

@@ -49,7 +49,8 @@ _ESTIMATES = "it would change the parameters before `stoch_simul`. Assign its re
 # These change the calibration if they run before `stoch_simul`.
 REFUSED_IF_RUN = {
     **dict.fromkeys(
-        ("estimation", "osr", "method_of_moments", "dynare_sensitivity", "sensitivity"), _ESTIMATES
+        ("estimation", "osr", "method_of_moments", "dynare_sensitivity", "sensitivity", "identification"),
+        _ESTIMATES,
     ),
     "homotopy_setup": "it changes the parameters. Assign their final values, and remove it",
     "initval_file": "starting values are not read from a data file. Put them in an `initval` block",

@@ -50,8 +50,6 @@ class Driver(Workspace):
         The commands that were acted on.
     stated
         For an entry of the covariance, the `stderr` or `corr` behind it, and the entries that it gave.
-    skipped
-        The parts of them that were not.
     formulas
         What gives the steady state, or "" if it has to be searched for.
     """
@@ -60,9 +58,8 @@ class Driver(Workspace):
         super().__init__(file, files, name)
         self.last: Command | None = None
         self.followed: list[Command] = []
-        self.skipped: list[tuple[str, Place]] = []
         self.stated: dict[tuple[int, int], tuple[Scalar, tuple[Scalar, ...]]] = {}
-        self.steady_state_guards: list[Guard] = []
+        self.steady_state_guards: set[Guard] = set()
         self._solved: tuple[Value, list[Scalar]] = None, []
         self.procedures[_STOP] = self._stop
         self._stops = {_STOP} if file.commands(_STOP) else commands.OTHER_TASKS
@@ -124,7 +121,7 @@ class Driver(Workspace):
     def _load_values(self, command: Command) -> None:
         options = command.tree.children[1]
         name = "".join(options.scan_values(bool)).strip("'\"") if options else ""
-        words = (self.files.text(name) or "").split() if name else []
+        words = (self.folders.files.text(name) or "").split() if name else []
         try:
             pairs = [(key, float(value)) for key, value in zip(words[::2], words[1::2], strict=True)]
         except ValueError:
@@ -173,7 +170,7 @@ class Driver(Workspace):
             (self._steady_state_model if self.formulas == "steady_state_model" else self._steady_state_m)()
         finally:
             self.is_in_steady_state = False
-        self.steady_state_guards += self.guards[first_guard:]
+        self.steady_state_guards.update(self.guards[first_guard:])
         self._solved = self.array("oo_", "steady_state"), given
 
     def _steady_state_model(self) -> None:

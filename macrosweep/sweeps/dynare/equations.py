@@ -26,6 +26,8 @@ from macrosweep.sweeps.dynare.scanner import Command, ModFile, options_of
 from macrosweep.sweeps.dynare.source import Place
 
 MAX_LEAD = 200
+# Each `diff` copies its argument, so nested ones double it.
+MAX_DIFFERENCED_NODES = 10_000
 
 _BOUND = re.compile(r"\s*(\w+)\s*([<>])\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
 
@@ -158,6 +160,10 @@ class _Reader:
             return -self._expression(parts[1]) if parts[0] == "-" else self._expression(parts[1])
         if tree.data == "name":
             return self.locals.get(parts[0]) or self._symbol(parts[0], 0)
+        if "field" in (tree.data, parts[0].data):
+            raise self.block.locate(tree).error(
+                "a struct cannot be used here. Assign its field to a parameter."
+            )
         name = parts[0].children[0]
         if tree.data == "call":
             return self._call(name, parts[1].children)
@@ -212,4 +218,6 @@ class _Reader:
                 return node(-1)
             return Expectation(node.lead - 1, node.argument) if isinstance(node, Expectation) else node
 
+        if sum(1 for _ in walk([argument])) > MAX_DIFFERENCED_NODES:
+            raise self.block.place.error(f"`diff` is limited to {MAX_DIFFERENCED_NODES:,} terms.")
         return argument - substitute([argument], lagged)[0]

@@ -112,8 +112,9 @@ class MacroEvaluator:
             case "array" | "items":
                 items = parts[0].children if tree.data == "array" else parts
                 found = [self.value(each, names) for each in items]
-                # As in Dynare, [1:3] is 1:3.
-                return found[0] if len(items) == 1 and items[0].data == "range" else found
+                # Files for Dynare 4 write [1:3] for 1:3.
+                is_range = tree.data == "array" and [each.data for each in items] == ["range"]
+                return found[0] if is_range else found
             case "tuple":
                 return (self.value(parts[0], names), *self.value(parts[1], names))
             case "range":

@@ -26,7 +26,7 @@ _DIRECTIVES = (
     *("include", "includepath", "error", "echo", "echomacrovars", "line"),
 )
 _DEFINITION = re.compile(r"([A-Za-z_]\w*)\s*(?:\(([\w\s,]*)\))?\s*(?:=(.*))?", re.DOTALL)
-_SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"])*)\}')
+_SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"@])*)\}')
 
 
 class Expanded:

@@ -28,7 +28,7 @@ RESERVED = frozenset(
 
 
 class DynareModel(EquationModel):
-    """A Dynare file, read up to its first `stoch_simul`.
+    """A Dynare file, read up to its first stoch_simul. Its period is assumed, and only sizes simulations.
 
     Parameters
     ----------
@@ -54,13 +54,15 @@ class DynareModel(EquationModel):
         self.parameters = tuple(
             replace(each, name=_spec_name(each.name, own)) for each in self.recipe.parameters
         )
-        self.variables, self.innovations = (
-            {key: Variable(file.declared[key].label or key) for key in file.names(kind)}
-            for kind in ("variable", "shock")
-        )
         options = Options(run)
         self.is_linear = is_declared_linear(file.commands("model"))
         self.in_logs = bool(options.number("loglinear", 0))
+        self.variables, self.innovations = (
+            {key: Variable(file.declared[key].label, units) for key in file.names(kind)}
+            for kind, units in (("variable", "log" if self.in_logs else "1"), ("shock", "1"))
+        )
+        spec_names = {own: name for name, own in self._file_names.items()}
+        self.symbols = {spec_names.get(key, key): each.tex for key, each in file.declared.items() if each.tex}
         self.checks_steady_state = options.is_steady_state_checked()
         self.default_settings = {
             name: {**EquationModel.default_settings.get(name, {}), **table}

@@ -11,7 +11,6 @@ import numpy as np
 from macrosweep.sweeps.dynare.driver import Driver
 from macrosweep.sweeps.dynare.matlab import graph
 from macrosweep.sweeps.dynare.matlab.expressions import GLOBAL
-from macrosweep.sweeps.dynare.matlab.values import Unknown
 from macrosweep.sweeps.dynare.scanner import Command, options_of
 from macrosweep.sweeps.dynare.source import Place
 
@@ -25,7 +24,7 @@ _NOT_WORTH_SAYING = {
     *("ramsey_policy", "debug", "check", "resid", "model", "steady_state_model", "external_function"),
     "model_local_variable",
 }
-_MOST_LISTED = 8
+_MOST_LISTED = 30
 _MOST_RESPONSES = 1000
 
 
@@ -85,7 +84,7 @@ class Options:
             yield f"Nothing is run after the first {run.last.keyword}, at {self._line(run.last.place)}."
         known = {*_FOLLOWED, *self._stated.keys() & {"bandpass_filter"}, *_NOT_WORTH_SAYING}
         if options := [name for name in self._given if name not in known]:
-            yield f"Ignored options: {', '.join(options[: 2 * _MOST_LISTED])}."
+            yield f"Ignored options: {', '.join(options[:_MOST_LISTED])}."
         if self._is_solved and self.number("order", 2) > 3:
             yield "The file asks for an order above 3, which is the highest here."
         if any(each.keyword == "endval" for each in run.followed):
@@ -99,11 +98,9 @@ class Options:
     def _stray_assignments(self) -> Iterator[tuple[str, Place]]:
         run = self._run
         for name in run.names["parameter"]:
-            held, assigned = run.variable(name), run.inputs[name][-1]
-            if isinstance(held, np.ndarray | Unknown) and name in run.stored_at:
-                is_number = isinstance(held, np.ndarray) and held.size == 1
-                if not is_number or graph.baseline_value(held.item()) != graph.baseline_value(assigned):
-                    yield name, run.stored_at[name]
+            numbers = run.number(run.variable(name)), run.inputs[name][-1]
+            if name in run.stored_at and len(set(map(graph.baseline_value, numbers))) > 1:
+                yield name, run.stored_at[name]
 
     def _line(self, place: Place) -> str:
         return f"line {place.line}" if place.file == self._run.name else f"{place.file}, line {place.line}"
@@ -112,7 +109,8 @@ class Options:
         places: dict[str, Place] = {}
         for name, place in items:
             places.setdefault("assignments" if name == "=" else name, place)
-        return ", ".join(f"{name} ({self._line(place)})" for name, place in places.items())
+        listed = [f"{name} ({self._line(place)})" for name, place in places.items()]
+        return ", ".join(listed[:_MOST_LISTED]) + " and others" * (len(listed) > _MOST_LISTED)
 
 
 def _float(text: str) -> float:

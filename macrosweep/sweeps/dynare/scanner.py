@@ -45,10 +45,11 @@ class Command(Statement):
 
 
 class Declaration(NamedTuple):
-    """`kind` is "variable", "shock" or "parameter". `label` is the long name, or else the TeX name."""
+    """`kind` is "variable", "shock" or "parameter". `label` is the long name, or else the name."""
 
     kind: str
     label: str
+    tex: str
     place: Place
 
 
@@ -189,5 +190,5 @@ def _declare(file: ModFile, command: Command) -> None:
             raise place.error(f"the file declares more than the limit of {MAX_NAMES:,} names.")
         long_name = " ".join(" ".join(options_of(labels).get("long_name", ())).split())
         file.declared.setdefault(
-            str(name), Declaration(kind, long_name or " ".join((tex or "").split()), place)
+            str(name), Declaration(kind, long_name or str(name), (tex or "").strip("$").strip(), place)
         )

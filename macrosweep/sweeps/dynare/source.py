@@ -43,11 +43,14 @@ class Files:
 
     def __init__(self, folder: Path | None = None, texts: Mapping[str, str] | None = None) -> None:
         self.folder, self.texts = folder, dict(texts or {})
+        self._sought: set[str] = set()
 
     def text(self, name: str) -> str | None:
         """Return the file's text, or None if there is no such file."""
         name = posixpath.normpath(name.replace("\\", "/"))
-        if name not in self.texts and self.folder and (path := _located(self.folder, name)):
+        is_new = name not in self._sought
+        self._sought.add(name)
+        if is_new and self.folder and (path := _located(self.folder, name)):
             if len(self.texts) >= MAX_FILES:
                 raise InputError(f"The model reads more than the limit of {MAX_FILES} files.")
             if name.lower().endswith(".mat"):
@@ -80,7 +83,7 @@ class ParseError(Exception):
 
 @functools.cache
 def _parser(grammar: str) -> Lark:
-    """The tables are kept beside Python's bytecode. Lark builds them again if they are stale or unwritable."""
+    """The tables are kept beside Python's bytecode. Lark builds them again if they are stale or missing."""
     path = Path(__file__).parent / grammar
     cache = path.parent / "__pycache__" / f"{path.name}.{sys.implementation.cache_tag}"
     with suppress(OSError):

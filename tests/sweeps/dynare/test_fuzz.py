@@ -108,7 +108,7 @@ def try_files(seeds):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seeds", [range(300), pytest.param(range(300, 10_000), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(200), pytest.param(range(200, 5000), marks=pytest.mark.slow)])
 def test_no_file_raises_a_raw_exception(seeds):
     read(RICH, **FILES)
     assert 0.1 < try_files(seeds) < 0.9

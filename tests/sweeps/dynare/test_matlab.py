@@ -48,6 +48,8 @@ def b_after(code, a=None, **files):
         ("if (a > 1) x = 1; else x = 2; end", 1),
         ("h = 3; f = @(u, v) [u*h -v]; h = 4; x = sum(f(a, 1));", 5),
         ("n = {'p', 'q'}; for i = 1:2, eval([n{i} ' = a*' int2str(i) ';']); end; x = q;", 4),
+        ("n = {'p', 'q', 'r'}; n{end + 1} = 's'; m = n'; x = size(n, 2) + 10*size(m, 2);", 14),
+        ("h = 3; global h\nx = h;", 3),
         ("x = round(-2.5) + mod(-1, 3) + fix(-1.5) + norminv(0.5, a, 1);", 0),
         ("x = M_.params(strmatch('a', M_.param_names, 'exact')) + get_param_by_name('a');", 4),
         ("verbatim;\n%{\nnonsense (\n%}\nx = a;\nend;", 2),
@@ -66,6 +68,13 @@ def test_each_point_takes_its_own_side_of_a_condition():
 def test_a_function_may_return_early_at_some_points():
     helper = "function [y, z] = f(u)\ny = 1;\nif u > 3, return; end\ny = g(u);\nfunction y = g(u)\ny = u^2;"
     assert b_after("[x, ~] = f(a);", a=[2, 3, 4], f_m=helper) == [4, 9, 1]
+
+
+def test_files_are_looked_for_where_matlab_would_look():
+    files = {"lib/f_m": "function y = f(varargin)\ny = length(varargin)*varargin{1};", "data/n_txt": "7"}
+    assert b_after("addpath lib\nhere = pwd; cd('data'); load n.txt; cd(here); x = f(n, 1, 1);", **files) == [
+        21
+    ]
 
 
 def test_a_loop_may_take_more_passes_at_other_points():

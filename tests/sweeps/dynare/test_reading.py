@@ -39,7 +39,8 @@ def test_equations_mean_what_they_mean_in_dynare(expression, expected):
 
 def test_labels_and_tags_are_kept():
     model = read(GROWTH)
-    assert [each.long_name for each in model.variables.values()] == ["consumption", "$K_t$", "z"]
+    assert [each.long_name for each in model.variables.values()] == ["consumption", "k", "z"]
+    assert model.symbols == {"c": "C", "k": "K_t"}
     assert [each.name for each in model.equations(Values())][:2] == [
         "Euler equation",
         "equation 2 (m.mod, line 10)",
@@ -80,6 +81,7 @@ def test_what_derives_from_a_given_parameter_is_derived_again():
         ("M_.params(1) = 0.5;\nb = 2*a;", 0.2),
         ("if c > 1\na = 0.3;\nelse\na = 0.5;\nend\nb = 2*a;", 0.2),
         ("b = 2*a;", 0.2),
+        ("s.v = [1 2];\na = 0.5; b = s.v(2)*a;", 0.2),
         ("a = 0.5; b = 2*a;\nstoch_simul; b = 7;", 0.2),
         ("a = 0.5; b = 1;\nh = 1; b = 2*a;", 1),
     ],
@@ -132,6 +134,7 @@ def test_initval_gives_a_guess_and_the_means_of_shocks():
         ("rho*z(-1)", "rho*z(-9999)", "limited to 200"),
         ("rho*z(-1)", "myfun(z)", "line 11, column 5: .*external functions"),
         ("rho*z(-1)", "(" * 500 + "z" + ")" * 500, "line 11.*nested deeper"),
+        ("rho*z(-1)", "diff(" * 50 + "z" + ")" * 50, "`diff` is limited"),
         ("rho*z(-1)", "-" * 5000 + "z", "line 11.*nested too deeply"),
         ("z = rho*z(-1) + e;", "", "line 7, column 1: the model has 2 equations for 3 variables"),
         ("z;\nvarexo", "z\nvarexo", "line 3, column 1: .*`;` is missing before `varexo`"),
@@ -172,12 +175,15 @@ def test_the_first_stoch_simul_sets_the_defaults():
 
 
 def test_what_is_ignored_is_said():
-    code = "h = 1; b = 2;\ncheck; histval; y(0) = 1; end;\nstoch_simul(periods=9);\nforecast; a = 0.1;"
+    code = (
+        "h = datestr(1); b = 2;\ncheck; histval; y(0) = 1; end;\nstoch_simul(periods=9);\nforecast; a = 0.1;"
+    )
     notes = " ".join(read(HEAD + SET + code).notes)
     for words in (
         "stoch_simul, at line 6",
         "histval (line 5)",
         "periods",
+        "datestr (line 4)",
         "forecast (line 7)",
         "sets b",
     ):

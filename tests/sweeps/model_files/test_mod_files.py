@@ -155,6 +155,7 @@ def test_commands_say_what_they_ignore_and_refuse(command):
     Path("spec.toml").write_text('model = "growth.mod"\noutput.include = []')
     for arguments in (
         ["solve", "growth.mod", "include=[]"],
+        ["run", "spec.toml", "--dry-run"],
         ["models", "growth.mod"],
     ):
         result = command(*arguments)

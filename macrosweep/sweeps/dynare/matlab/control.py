@@ -21,7 +21,7 @@ from macrosweep.sweeps.dynare.source import ParseError, Place, parse
 ADVICE = "Compute the numbers elsewhere and assign them, or `load` them from a .mat file."
 # These print, draw or save, so they cannot affect the solution.
 HARMLESS = frozenset(
-    """addpath axis beep box clc clf close dbclear dbstop delete diary disp display drawnow dyntable echo
+    """axis beep box clc clf close dbclear dbstop delete diary disp display drawnow dyntable echo
     fclose figure format fprintf grid hold legend mkdir more orient path pause pkg plot print printf randn
     rand rmpath rng save saveas set skipline subplot tic title toc warning who whos xlabel xlim ylabel ylim
     assert""".split()  # noqa: SIM905
@@ -76,8 +76,8 @@ class Runner(Evaluator):
                 self.run(statement.body)
             case "global":
                 for name in statement.text.split():
+                    self.memory.setdefault((GLOBAL, name), self.memory.get(self.key(name), EMPTY))
                     self.scope.globals.add(name)
-                    self.memory.setdefault((GLOBAL, name), EMPTY)
             case "return" if self.scope.number:
                 self.scope.returns.append((self.reached, self.memory, self.place))
                 raise Exit
@@ -97,7 +97,8 @@ class Runner(Evaluator):
 
     def _simple(self, text: str) -> None:
         first, assignment = text.partition(" ")[0], _ASSIGNMENT.match(text)
-        if first in HARMLESS and not assignment and self.variable(first) is None:
+        held = self.variable(first)
+        if first in HARMLESS and not assignment and held is None:
             return
         try:
             tree = parsed(text)
@@ -109,7 +110,7 @@ class Runner(Evaluator):
             return
         if tree.data == "assignment":
             self.assignment(*tree.children)
-        elif self.variable(first) is None and first not in FUNCTIONS and tree.data in ("name", "call"):
+        elif tree.data in ("name", "call") and (callable(held) or (held is None and first not in FUNCTIONS)):
             self.needed(self.results, tree, 0)
 
     def assignment(self, target: Any, source: Any) -> None:
@@ -127,7 +128,8 @@ class Runner(Evaluator):
 
     def _matches(self, subject: Value, text: str) -> Scalar:
         def compare() -> Scalar:
-            case, outcome = self.value(parsed(text)), False
+            case = self.value(parsed(text))
+            outcome: Scalar = False
             for option in case if isinstance(case, tuple) else (case,):
                 if isinstance(subject, str) and isinstance(option, str):
                     outcome = outcome or subject == option
@@ -200,6 +202,7 @@ class Runner(Evaluator):
         spare = 20
         while True:
             self.place = loop.place
+            self.spend(40)
             condition = self.condition(parsed(loop.text))
             if graph.baseline_fault(condition):
                 self.needed(self.fixed, condition)

@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.sweeps.dynare.matlab.values import MAX_ELEMENTS, Unknown, Value, matrix
-from macrosweep.sweeps.dynare.source import Files, Place
+from macrosweep.sweeps.dynare.matlab.folders import Folders
+from macrosweep.sweeps.dynare.matlab.values import MAX_ELEMENTS, Row, Unknown, Value, matrix
+from macrosweep.sweeps.dynare.source import Place
 
 
-def load(files: Files, name: str, place: Place) -> dict[str, Value] | Value:
+def load(folders: Folders, name: str, place: Place) -> dict[str, Value] | Value:
     """Return the variables by name for a `.mat` file, and the matrix for a text file."""
     name = name if posixpath.splitext(name)[1] else name + ".mat"
-    content = files.text(name)
-    if content is None:
-        raise place.error(f"there is no file {name} to load. Put it beside the .mod file.")
+    if not (found := folders.find(name)):
+        raise Unknown(f"there is no file {name[:200]} beside the model to load")
+    content = found[1]
     if name.lower().endswith(".mat"):
         return _variables(content, name, place)
     lines = (re.split("[%#]", line)[0].replace(",", " ").replace(";", " ") for line in content.split("\n"))
@@ -55,7 +56,7 @@ def _value(array: Any, place: Place) -> Value:
         if array.dtype.names and array.size == 1:
             return {key: _value(array.flat[0][key], place) for key in array.dtype.names}
         if array.dtype == object and 1 in array.shape:
-            return tuple(_value(item, place) for item in array.flat)
+            return (Row if len(array) == 1 else tuple)(_value(item, place) for item in array.flat)
     return Unknown(
         f"only text, structs and real matrices of up to {MAX_ELEMENTS:,} numbers are loaded", place
     )

@@ -152,8 +152,9 @@ class Evaluator:
             case "matrix":
                 rows = [[self.value(element) for element in row.children] for row in parts]
                 return values.joined([values.joined(row, axis=1) for row in rows], axis=0)
-            case "cell" if sum(bool(row.children) for row in parts) < 2 or _is_column(parts):
-                return tuple(self.value(element) for row in parts for element in row.children)
+            case "cell":
+                cells = [values.Row(map(self.value, row.children)) for row in parts if row.children]
+                return values.joined(cells, axis=0) if cells else ()
             case "contents":
                 cell = self.value(parts[0])
                 if not isinstance(cell, tuple):
@@ -227,14 +228,13 @@ class Evaluator:
         if target.data == "field":
             return ({} if held is None or held is EMPTY else held) | {self._field_name(part): new}
         if target.data == "contents":
-            cell = np.fromiter(held or (), dtype=object)[:, None]
+            cell = np.fromiter(held or (), dtype=object).reshape(values.shape(held or values.Row()))
             item = np.fromiter([new], dtype=object)[:, None]
-            return tuple(values.replaced(cell, self._subscripts(cell, part), item).flat)
+            cell = values.replaced(cell, self._subscripts(cell, part), item)
+            if 1 not in cell.shape:
+                raise Unknown("a cell array is read only if it has one row or one column")
+            return (values.Row if len(cell) == 1 else tuple)(cell.flat)
         held = EMPTY if held is None else numeric(held)
         new = matrix(new.fault()) if isinstance(new, Unknown) else numeric(new)
         self.spend(held.size // 100)
         return values.replaced(held, self._subscripts(held, part), new)
-
-
-def _is_column(rows: Sequence[Any]) -> bool:
-    return all(len(row.children) < 2 for row in rows)

@@ -15,6 +15,7 @@ from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.dynare.matlab.graph import Scalar, apply, baseline
 from macrosweep.sweeps.dynare.matlab.values import (
     EMPTY,
+    Row,
     Unknown,
     Value,
     checked_size,
@@ -55,7 +56,7 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "lognpdf": lambda x, mean=0, sd=1: _pdf((np.log(x) - mean) / sd) / (sd * x),
     "logninv": lambda p, mean=0, sd=1: np.exp(mean + sd * _quantile(p)),
 }
-_OPERATORS = {
+_OPERATORS: dict[str, Callable[..., Any]] = {
     **{"+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power},
     **{"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal},
     **{"~=": np.not_equal, "!=": np.not_equal, "&": np.logical_and, "|": np.logical_or},
@@ -91,7 +92,7 @@ def _solve(left: Array, right: Array) -> Array:
 
 def transposed(value: Value) -> Value:
     if isinstance(value, tuple):
-        return value
+        return tuple(value) if isinstance(value, Row) else Row(value)
     is_complex = any(np.iscomplexobj(baseline(number).value) for number in numeric(value).flat)
     return (each(np.conj, value) if is_complex else value).T
 
@@ -217,7 +218,7 @@ def _same_text(a: Value, b: Value) -> Array:
     if isinstance(a, tuple) == isinstance(b, tuple):
         return matrix(text(a) == text(b))
     names, word = (a, b) if isinstance(a, tuple) else (b, a)
-    return column([text(name) == text(word) for name in names])
+    return column([text(name) == text(word) for name in names]).reshape(shape(names))
 
 
 def _strmatch(word: Value, names: Value, exact: Value = None) -> Array:

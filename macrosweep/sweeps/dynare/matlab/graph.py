@@ -69,7 +69,7 @@ class Choice(Node):
         condition, then, otherwise = arguments
         faults = condition.faults
         if then.faults is not None or otherwise.faults is not None:
-            chosen = np.where(condition.value, then.faults, otherwise.faults)  # type: ignore[arg-type]
+            chosen = np.where(condition.value, np.asarray(then.faults), np.asarray(otherwise.faults))
             faults = _first(faults, chosen if chosen.astype(bool).any() else None)
         return Result(np.where(condition.value, then.value, otherwise.value), faults)
 

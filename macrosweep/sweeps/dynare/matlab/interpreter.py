@@ -14,15 +14,14 @@ from lark import Token, Tree
 
 from macrosweep.sweeps.dynare.matlab import data, graph
 from macrosweep.sweeps.dynare.matlab.control import ADVICE, Exit, Runner
-from macrosweep.sweeps.dynare.matlab.expressions import GLOBAL, Function, Guard, Scope
+from macrosweep.sweeps.dynare.matlab.expressions import Function, Guard, Scope
+from macrosweep.sweeps.dynare.matlab.folders import Folders
 from macrosweep.sweeps.dynare.matlab.functions import FUNCTIONS
 from macrosweep.sweeps.dynare.matlab.roots import record_root
 from macrosweep.sweeps.dynare.matlab.statements import Statement, read_script
-from macrosweep.sweeps.dynare.matlab.values import Unknown, Value, known, matrix, numeric, shape, text
+from macrosweep.sweeps.dynare.matlab.values import Row, Unknown, Value, known, matrix, numeric, shape, text
 from macrosweep.sweeps.dynare.source import Files, Place
 
-# `pwd` calls the folder of the .mod file by this name, so that no result depends on where it is.
-_HOME, _FOLDER = "<folder>", (GLOBAL, "current folder")
 _HEADER = re.compile(r"(?:(?P<outputs>[^=(]*)= )?(?P<name>\w+)(?P<inputs>.*)")
 # For each solver: how many of its arguments are its own, and its results after the root, on success.
 _SOLVERS = {
@@ -44,12 +43,19 @@ def signature(function: Statement) -> tuple[list[str], str, list[str]]:
 
 
 class Interpreter(Runner):
-    """Adds functions to statements. The user's are looked for beside the `.mod` file."""
+    """Adds functions to statements. The user's are looked for beside the `.mod` file.
+
+    Attributes
+    ----------
+    skipped
+        What was passed over, such as a call of a function that is not known, and where.
+    """
 
     def __init__(self, files: Files, place: Place) -> None:
         super().__init__(place)
-        self.files, self._scopes = files, itertools.count(1)
-        self._scripts: dict[str, list[Statement] | None] = {}
+        self.folders, self._scopes = Folders(files), itertools.count(1)
+        self._scripts: dict[str, list[Statement]] = {}
+        self.skipped: list[tuple[str, Place]] = []
         self.procedures: dict[str, Function] = {
             "eval": lambda arguments, wanted: self._eval(text(arguments[0]), wanted),
             "feval": lambda arguments, wanted: self._callable(arguments[0])(arguments[1:], wanted),
@@ -57,33 +63,35 @@ class Interpreter(Runner):
             "deal": lambda arguments, wanted: [*arguments] * (wanted if len(arguments) == 1 else 1),
             "load": self._load,
             **dict.fromkeys(("cd", "pwd"), self._change_folder),
+            "addpath": self._add_path,
             "error": self._error,
             "exist": self._exist,
             **dict.fromkeys(("clear", "clearvars"), self._clear),
             **{name: functools.partial(self._solve, name) for name in _SOLVERS},
         }
 
-    def path(self, name: str) -> str:
-        """Return a file's name relative to the `.mod` file, after any `cd`."""
-        name, folder = name.replace("\\", "/"), self.needed(text, self.memory.get(_FOLDER, ""))
-        return posixpath.normpath(
-            posixpath.join(folder, name) if _HOME not in name else "." + name[len(_HOME) :]
-        )
-
     def _change_folder(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
-        before = f"{_HOME}/{self.path('.')}"
+        before = self.folders.current()
         if arguments:
-            self.memory[_FOLDER] = self.path(self.needed(text, arguments[0]))
+            if self.reached is not True:
+                raise self.place.error("`cd` is not read under a condition on parameters.")
+            self.folders.change(self.needed(text, arguments[0]))
         return [before]
+
+    def _add_path(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
+        for folder in arguments:
+            if isinstance(folder, str):
+                self.folders.add(folder)
+        return []
 
     def script(self, name: str) -> list[Statement] | None:
         """Return the statements of NAME.m, if there is one."""
-        name = self.path(name)
-        if name not in self._scripts:
-            content = self.files.text(f"{name}.m")
-            place = functools.partial(Place, f"{name}.m")
-            self._scripts[name] = None if content is None else read_script(content, place)
-        return self._scripts[name]
+        if not (found := self.folders.find(f"{name}.m")):
+            return None
+        path, content = found
+        if path not in self._scripts:
+            self._scripts[path] = read_script(content, functools.partial(Place, path))
+        return self._scripts[path]
 
     def function(self, name: str) -> Function:
         if name in self.scope.functions:
@@ -105,6 +113,7 @@ class Interpreter(Runner):
         if name in _UNBOUNDED:
             raise self.place.error(f"`{name}` is not read, and could change the calibration. {ADVICE}")
         if name not in FUNCTIONS:
+            self.skipped.append((name, self.place))
             raise Unknown(
                 f"`{name}` is not a variable, a function that is read, or a .m file beside the model"
             )
@@ -132,8 +141,13 @@ class Interpreter(Runner):
         self, function: Statement, siblings: dict[str, Statement], arguments: Sequence[Value], wanted: int
     ) -> Sequence[Value]:
         outputs, name, inputs = signature(function)
-        counts = {"nargin": matrix(float(len(arguments))), "nargout": matrix(float(wanted))}
-        with self.new_scope(dict(zip(inputs, arguments, strict=False)) | counts, siblings):
+        implicit: dict[str, Value] = {
+            "nargin": matrix(float(len(arguments))),
+            "nargout": matrix(float(wanted)),
+        }
+        if inputs[-1:] == ["varargin"]:
+            implicit["varargin"] = Row(arguments[len(inputs) - 1 :])
+        with self.new_scope(dict(zip(inputs, arguments, strict=False)) | implicit, siblings):
             with suppress(Exit):
                 self.run(function.body)
                 self.scope.returns.append((self.reached, self.memory, self.place))
@@ -196,7 +210,7 @@ class Interpreter(Runner):
 
     def _load(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
         name, *only = (word for word in map(text, arguments) if not word.startswith("-"))
-        found = data.load(self.files, self.path(name), self.place)
+        found = data.load(self.folders, name, self.place)
         if not isinstance(found, dict):
             if wanted:
                 return [found]

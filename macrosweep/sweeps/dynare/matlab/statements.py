@@ -88,6 +88,8 @@ def _read_statement(text: str, position: int, place: Place) -> tuple[str, list[s
         if match.lastgroup == "space":
             after_space = True
             continue
+        if text.startswith("/*", start):
+            raise place.error("this comment has no `*/`.")
         if not (keyword or words):
             if word in _ALONE:
                 return word, [], position, False

@@ -24,6 +24,10 @@ Value = Any
 Subscript = Array | None
 
 
+class Row(tuple[Value, ...]):
+    """A cell array of one row. A plain tuple is one column."""
+
+
 class Unknown(Exception):
     """Raised for what cannot be worked out, and held by the variable that it was meant for."""
 
@@ -73,7 +77,7 @@ def text(value: Value) -> str:
 
 def shape(value: Value) -> tuple[int, ...]:
     if isinstance(value, str | tuple):
-        return (1, len(value)) if isinstance(value, str) else (len(value), 1)
+        return (1, len(value)) if isinstance(value, str | Row) else (len(value), 1)
     return value.shape if isinstance(value, np.ndarray) else (1, 1)
 
 
@@ -115,8 +119,8 @@ def joined(parts: Sequence[Value], axis: int) -> Value:
     checked_size(sum(math.prod(shape(part)) for part in parts))
     if len(parts) == 1:
         return parts[0]
-    if all(isinstance(part, tuple) for part in parts):
-        return sum(parts, ())
+    if all(isinstance(part, tuple) and shape(part)[1 - axis] == 1 for part in parts):
+        return (Row if axis else tuple)(item for part in parts for item in part)
     if axis == 1 and any(isinstance(part, str) for part in parts):
         return "".join(map(text, parts))
     return np.concatenate([numeric(part) for part in parts], axis=axis)
@@ -144,7 +148,7 @@ def selected(value: Value, subscripts: Sequence[Subscript]) -> Value:
     if isinstance(value, str | tuple):
         places = selected(np.arange(len(value)).reshape(shape(value)), subscripts).ravel()
         items = tuple(value[place] for place in places)
-        return "".join(items) if isinstance(value, str) else items
+        return "".join(items) if isinstance(value, str) else type(value)(items)
     array = numeric(value)
     if len(subscripts) > 1:
         rows, columns = (_positions(at, size) for at, size in zip(subscripts, array.shape, strict=True))
