@@ -9,9 +9,12 @@ from typing import Any
 
 from macrosweep.api.solutions.base import Solution
 from macrosweep.errors import SolutionWarning
+from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.batch import as_reported, result_layout, solve_points
 from macrosweep.solvers.family import Request
 from macrosweep.solvers.inputs import check_inputs, declarations, notes_on
+from macrosweep.solvers.settings import Settings
+from macrosweep.sweeps.expressions.formulas import check_formulas, with_formulas_solved
 from macrosweep.sweeps.model_files.declarations import try_equations
 from macrosweep.sweeps.model_files.loading import is_builtin, load_model
 from macrosweep.sweeps.spec.tables import parse_settings
@@ -48,8 +51,8 @@ def solve(
     macros
         Macro variables for a Dynare file, as its -D gives them.
     **parameters
-        Values in place of the model's defaults. A name that Python or this function has taken is written
-        with a trailing underscore: `lambda_=0.5`.
+        Values in place of the model's defaults, or formulas of other parameters in quotes. A name that
+        Python or this function has taken is written with a trailing underscore: `lambda_=0.5`.
 
     Returns
     -------
@@ -74,6 +77,12 @@ def solve(
     given = {name: json_safe(value, name) for name, value in parameters.items() if value is not None}
     given = {underscored(name, value, declared): value for name, value in given.items()}
     fixed = {name: canonical(value, declared.get(name)) for name, value in given.items()}
+    check_formulas(instance, fixed, {})
+    return solution_of(instance, with_formulas_solved(instance, fixed), settings)
+
+
+def solution_of(instance: BaseModel, fixed: Mapping[str, Any], settings: Settings) -> Solution:
+    """`solve`, for a loaded model and values that are spelt as it spells them."""
     check_inputs(instance, fixed, {}, settings, places={name: name for name in fixed})
     if not is_builtin(instance):
         try_equations(instance, fixed, {})
@@ -84,7 +93,7 @@ def solve(
         as_reported(instance, settings), settings, layout, arrays, solved[0] if solved else None
     )
     for text in (*notes_on(instance, Request(fixed, {}, settings)), *solution.warnings):
-        warnings.warn(text, SolutionWarning, stacklevel=2)
+        warnings.warn(text, SolutionWarning, stacklevel=3)
     return solution
 
 

@@ -24,6 +24,7 @@ from macrosweep.sweeps.model_files.loading import (
 from macrosweep.sweeps.spec.cases import build_cases
 from macrosweep.sweeps.spec.designs import build_design
 from macrosweep.sweeps.spec.grid import axis_as_json, axis_column, axis_length, parse_axis
+from macrosweep.sweeps.spec.setting_axes import axis_declarations, setting_axes, with_axis_names
 from macrosweep.sweeps.spec.space import Dimension, Space
 from macrosweep.sweeps.spec.spec import Spec
 from macrosweep.sweeps.spec.tables import ClusterSettings, parse_settings, parse_table
@@ -87,14 +88,20 @@ def _build(given: dict[str, Any], base_dir: Path, stem: str | None) -> Spec:
     if "method" in parameters:
         raise InputError("parameters.method: the method belongs in [solver], or in [grid] to vary it.")
     settings = parse_settings(model, table)
+    axes = setting_axes(model)
     baseline = {name: each.default for name, each in known.items()} | {"method": settings.solver.method}
+    baseline |= {name: each.value_in(settings) for name, each in axes.items()}
+    homes = {"method": ("solver", "method")} | {name: each[:2] for name, each in axes.items()}
+    fixed = {name: f"parameters.{name}" for name in parameters} | {
+        name: f"{home}.{key}"
+        for name, (home, key) in homes.items()
+        if key in getattr(settings, home).model_fields_set
+    }
     space, varying_tables, places = _space(table, base_dir, model, baseline | parameters)
     has_baseline = "cases" in table or (space.design or {}).get("kind") == "one_at_a_time"
     for name, place in places.items():
-        is_fixed = name in parameters or (name == "method" and name in settings.solver.model_fields_set)
-        if is_fixed and (name in space.dims or not has_baseline):
-            fixed_in = "solver" if name == "method" else "parameters"
-            raise InputError(f"{name} is given twice, as {fixed_in}.{name} and as {place}: remove one.")
+        if name in fixed and (name in space.dims or not has_baseline):
+            raise InputError(f"{name} is given twice, as {fixed[name]} and as {place}: remove one.")
         parameters.pop(name, None)
     calibrate = parse_calibrate(table["calibrate"], base_dir, known) if "calibrate" in table else None
     spec = Spec(
@@ -123,7 +130,7 @@ def _space(
     table: dict[str, Any], base_dir: Path, model: BaseModel, baseline: Mapping[str, Any]
 ) -> tuple[Space, dict[str, Any], dict[str, str]]:
     """The space, its tables as JSON, and how messages call each varying name."""
-    known = declarations(model)
+    known = axis_declarations(model)
     dimensions: list[Dimension] = []
     tables: dict[str, Any] = {}
     origin = ""
@@ -138,7 +145,7 @@ def _space(
         dimensions.append(dimension)
     places = {name: origin + name for dimension in dimensions for name in dimension.columns}
 
-    grid = respelled(table.get("grid", {}), known, "grid")
+    grid = respelled(with_axis_names(table.get("grid", {}), model), known, "grid")
     require_known(grid, model, "grid.")
     if len(grid) > MAX_DIMENSIONS:
         raise InputError(f"grid has {len(grid)} axes, over the limit of {MAX_DIMENSIONS}.")

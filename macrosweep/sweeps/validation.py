@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from macrosweep.errors import InputError
 from macrosweep.schema import Layout
 from macrosweep.solvers.inputs import check_inputs
+from macrosweep.solvers.settings import Settings
 from macrosweep.sweeps.evaluate import solver_inputs, spec_layout
+from macrosweep.sweeps.expressions.formulas import check_formulas, with_formulas_applied
 from macrosweep.sweeps.model_files.declarations import try_equations
+from macrosweep.sweeps.spec.setting_axes import extreme_values, setting_axes, settings_at
 from macrosweep.sweeps.spec.space import CASE
 from macrosweep.sweeps.spec.spec import Spec
+from macrosweep.sweeps.spec.tables import parse_table
 
 _TRIED_POINTS = 64
 
@@ -23,21 +27,45 @@ def validate_spec(spec: Spec, places: Mapping[str, str]) -> None:
     for name in free:
         if name in spec.space.dims or (name in places and spec.space.design):
             raise InputError(f"{name} is fitted by [calibrate], so it cannot also vary as {places[name]}.")
-    # Starting values are checked as the fixed values they look like, before the search's own checks.
-    check_inputs(spec.model, spec.parameters, spec.space.varying_arrays, spec.settings, places)
-    if free:
-        fitted = {name: f"calibrate.free ({name})" for name in free}
-        check_inputs(spec.model, *solver_inputs(spec), spec.settings, {**fitted, **places})
+    model, (fixed, varying) = spec.model, spec.model_inputs
+    formulas = {name: f"parameters.{name}" for name in spec.parameters if name not in fixed}
+    for name in formulas.keys() & free:
+        raise InputError(f"{name} is fitted by [calibrate], so it cannot also be a formula.")
+    places = {**formulas, **places}
+    for settings in _checked_settings(spec, places):
+        # Starting values are checked as the fixed values they look like, before the search's own checks.
+        check_inputs(model, fixed, varying, settings, places)
+        if free:
+            fitted = {name: f"calibrate.free ({name})" for name in free}
+            check_inputs(model, *solver_inputs(spec), settings, {**fitted, **places})
+    check_formulas(model, spec.parameters, spec.space.varying_arrays | {name: [0.0] for name in free})
     if spec.model_source is not None:
         # Scattered, because evenly spaced points could all share their value on an axis.
         sample = np.random.default_rng(0).integers(spec.space.size, size=_TRIED_POINTS)
-        try_equations(spec.model, spec.parameters, spec.space.columns(sample))
+        columns = {name: values for name, values in spec.space.columns(sample).items() if name in varying}
+        try_equations(model, *with_formulas_applied(model, spec.parameters, columns))
     layout = spec_layout(spec)
     _refuse_clashes(spec, layout, places)
     if spec.checks:
         from macrosweep.sweeps.analysis.claims import validate_checks
 
         validate_checks(spec.checks, layout, spec.space.coords)
+
+
+def _checked_settings(spec: Spec, places: Mapping[str, str]) -> Iterator[Settings]:
+    """Every value of a varying setting must be allowed, and so must their extremes together."""
+    axes = setting_axes(spec.model)
+    for name, column in spec.space.varying_arrays.items():
+        for value in column.tolist() if name in axes else ():
+            if value is not None and (problem := axes[name].parameter.problem(value)):
+                raise InputError(f"{places[name]}: {problem}")
+    for values in extreme_values(spec.model, spec.space):
+        settings = settings_at(spec.model, spec.settings, values)
+        for table in sorted({axes[name].table for name in values}):
+            given = getattr(settings, table)
+            at = ", ".join(f"{name} = {value}" for name, value in values.items())
+            parse_table(type(given), given.model_dump(), f"at {at}, {table}")
+        yield settings
 
 
 def _refuse_clashes(spec: Spec, layout: Layout, places: Mapping[str, str]) -> None:

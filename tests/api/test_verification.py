@@ -104,3 +104,35 @@ def test_code_inside_a_store_runs_only_when_trusted(folder, tmp_path):
     with pytest.raises(macrosweep.InputError, match="has no class"):
         verify(ds, trust_model=True)
     assert mark.exists()
+
+
+def test_a_ratio_is_verified_as_the_ratio_of_its_parts(folder):
+    result = verify(folder, ["cycle.c.std", "cycle.y.std", "cycle.c.std / cycle.y.std"], points=1)
+    for name in ("stored", "again"):
+        c, y, ratio = result[name].transpose("statistic", ...).values
+        assert ratio == pytest.approx(c / y)
+    ratios = macrosweep.open_sweep(folder).sweep["cycle.c.std / cycle.y.std"]
+    assert result["sweep_range"][2] == pytest.approx(ratios.max() - ratios.min())
+
+
+def test_a_claim_that_rests_on_the_chain_does_not_survive(folder, command):
+    # The chain's excess kurtosis is -2 with two states, and -0.5 with five.
+    fragile, sturdy = "ergodic.z.kurtosis < -1", "increasing(cycle.y.std, shock_sd)"
+    result = verify(folder, [fragile, sturdy], points=1)
+    assert result["survives"].values.tolist() == [False, True]
+    assert result.sizes["point"] == 2, "the trend's neighbour is solved again too"
+    assert result["flipped"].sel(claim=fragile).to_series().to_dict() == {
+        name: 2 * (name == "shock_states") for name in result["variation"].values
+    }
+    printed = command("verify", folder, fragile, "--points", "1").output
+    assert printed.splitlines()[1].startswith("  does not survive") and "1 of 1 under shock_states" in printed
+    assert "ergodic.z.mean" not in printed and "repeat" not in printed.partition("statistics moved")[0]
+
+
+def test_the_closest_call_is_in_the_sample(folder):
+    values = macrosweep.open_sweep(folder).sweep["ergodic.y.std"].values.ravel()
+    for point in (0, 1):
+        result = verify(
+            folder, [f"ergodic.y.std > {values[point] * 0.99999:.12g}", "ergodic.y.std"], points=3
+        )
+        assert point in result["point"]

@@ -27,6 +27,9 @@ def check(
     baseline: Baseline = None,
     at: At = None,
     strict: Annotated[bool, typer.Option("--strict", help="Require every point to be solved.")] = False,
+    beyond_noise: Annotated[
+        bool, typer.Option("--beyond-noise", help="Leave the points within sampling noise undecided.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
     run: Run = None,
 ) -> None:
@@ -38,15 +41,15 @@ def check(
     from dataclasses import asdict
 
     from macrosweep.api.console import say
-    from macrosweep.sweeps.analysis.axes import json_attribute
     from macrosweep.sweeps.analysis.claims import check_claim, claim_details
+    from macrosweep.sweeps.analysis.derived import json_attribute
 
     results, centre = open_results(directory, run, at), single_values(baseline, "--baseline")
     named = {claim: claim for claim in claims or ()} or json_attribute(results.ds, "spec").get("checks")
     if not named:
         raise InputError('The spec has no [checks], so give a claim, such as "ergodic.u.mean < 0.06".')
     found = {
-        name: asdict(check_claim(results, claim, baseline=centre, strict=strict))
+        name: asdict(check_claim(results, claim, baseline=centre, strict=strict, beyond_noise=beyond_noise))
         for name, claim in named.items()
     }
     if as_json:

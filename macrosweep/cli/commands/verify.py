@@ -1,4 +1,4 @@
-"""`macrosweep verify`: how far numerical choices move a sweep's statistics."""
+"""`macrosweep verify`: whether a sweep's claims survive other numerical choices, and what moves."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,8 +7,7 @@ import typer
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_MAIN_MOMENTS = ("mean", "std", "skewness")
-_MOST_ROWS = 24
+_MOST_ROWS = 12
 
 
 def register(app: typer.Typer) -> None:
@@ -19,7 +18,10 @@ def verify(
     directory: Annotated[str, typer.Argument(metavar="DIR", help="A results folder.")],
     statistics: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[STATISTIC]...", help="Such as cycle.u.std. Default: every moment."),
+        typer.Argument(
+            metavar="[CLAIM | STATISTIC]...",
+            help='Such as "cycle.u.skewness > 0" or cycle.u.std. [default: the spec\'s checks; every moment]',
+        ),
     ] = None,
     points: Annotated[int, typer.Option(help="How many solved points to solve again.")] = 20,
     seed: Annotated[int, typer.Option(help="The seed that picks them.")] = 0,
@@ -37,8 +39,8 @@ def verify(
 ) -> None:
     """Solve a sample again with other numerical choices, and compare.
 
-    Uses more nodes, another method, more shock states and another seed, and shows how far each statistic
-    moves beside how far it moves over the sweep.
+    Uses more nodes, another method, more shock states and another seed, and says whether each claim
+    survives. Then it lists the statistics that moved, beside how far they move over the sweep.
     """
     from macrosweep.api import verification
     from macrosweep.errors import InputError
@@ -48,40 +50,62 @@ def verify(
     result = verification.verify(
         directory, statistics or (), points=points, seed=seed, run=run, trust_model=trust_model
     )
-    _print_changes(result, everything=show_all or bool(statistics))
+    _print_claims(result)
+    _print_changes(result, everything=show_all or bool(set(statistics or ()) - set(result["claim"].values)))
     _print_variations(result)
     if tolerance is not None:
         _enforce(result, tolerance)
 
 
+def _print_claims(result: "Dataset") -> None:
+    from macrosweep.api.console import say
+
+    for name in result["claim"].values:
+        one = result.sel(claim=name)
+        text, tested = one["claim_text"].item(), one["claim_again"].count("point")
+        say(text if name == text else f"{name}: {text}", style="bold")
+        true, false = one["true_at"].item(), one["false_at"].item()
+        stored = f"true at {true:,} of {true + false:,} points"
+        if not tested.any():
+            say(f"  not tested again ({stored}): it is undefined at every sampled point", style="yellow")
+        elif not one["survives"]:
+            flips = zip(one["variation"].values, one["flipped"].values, tested.values, strict=True)
+            where = ", ".join(f"{count} of {total} under {each}" for each, count, total in flips if count)
+            say(f"  does not survive: {stored}, but sampled points change sides, {where}", style="red")
+        else:
+            verdict, style = ("fails either way", "red") if false else ("survives", "green")
+            under = ", ".join(one["variation"].values[tested.values > 0])
+            say(
+                f"  {verdict}: {stored}, and none of {tested.max().item()} changes sides under {under}",
+                style=style,
+            )
+    if result.sizes["claim"]:
+        say()
+
+
 def _print_changes(result: "Dataset", everything: bool) -> None:
     from macrosweep.api.console import print_table, say
+    from macrosweep.sweeps.analysis.verify import MOVED
 
-    names = result["statistic"].values.tolist() if everything else _main_statistics(result)
-    shown = result.sel(statistic=names, variation=(result["outcome"] != "skipped").any("point"))
+    shown, title = result.sel(variation=(result["outcome"] != "skipped").any("point")), "Largest change"
+    moved = result["moved"].any("variation")
+    if not everything:
+        shown = shown.sel(statistic=moved)
+        # Kurtosis moves with almost anything, and would crowd out the moments that papers report.
+        order = [shown["statistic"].str.endswith("kurtosis"), -shown["share"].fillna(0).max("variation")]
+        shown = shown.sortby(order).head(statistic=_MOST_ROWS)
+        shown, title = shown.sel(variation=shown["moved"].any("statistic")), "What moved: largest change"
+    columns = (shown[name].values for name in ("statistic", "sweep_range", "change", "share"))
     rows = [
         (name, span, *map(_cell, changes, shares))
-        for name, span, changes, shares in zip(
-            names, shown["sweep_range"].values, shown["change"].values, shown["share"].values, strict=True
-        )
+        for name, span, changes, shares in zip(*columns, strict=True)
     ]
-    title = (
-        f"Largest change in a sample of {result.sizes['point']} (and its share of the range over the sweep)"
-    )
-    print_table(("statistic", "range", *shown["variation"].values), rows, title=title, digits=3)
-    if hidden := result.sizes["statistic"] - len(names):
-        say(f"--all prints {hidden} more statistics.")
-
-
-def _main_statistics(result: "Dataset") -> list[str]:
-    """The first moments of the first variables, leaving out those that the sweep does not move."""
-    varies = result["share"].notnull().any("variation")
-    defined = result["change"].notnull().any("variation")
-    names = result["statistic"].values[(varies if varies.any() else defined).values].tolist()
-    main = [name for name in names if name.count(".") != 2 or name.endswith(_MAIN_MOMENTS)]
-    main = [name for name in main if not (name.startswith("cycle.") and name.endswith(".mean"))]
-    variables = list(dict.fromkeys(name.split(".")[1] for name in main))
-    return sorted(main, key=lambda name: variables.index(name.split(".")[1]))[:_MOST_ROWS]
+    if rows:
+        title += f" in a sample of {result.sizes['point']} (and its share of the range over the sweep)"
+        print_table(("statistic", "range", *shown["variation"].values), rows, title=title, digits=3)
+    if not everything:
+        count = f"{int(moved.sum())} of {moved.size} statistics"
+        say(f"{count} moved by over {MOVED:.0%} of their range. --all prints every one.")
 
 
 def _cell(change: float, share: float) -> str:
@@ -107,11 +131,11 @@ def _print_variations(result: "Dataset") -> None:
         line = f"{name} ({one['description'].item()})"
         if tried:
             line += f": {solved} of {tried} points solved"
-        if shares.size:
+        if shares.size and shares.max() > 0.001:
             worst = shares.isel(shares.argmax(...))
             line += (
                 f"; {int((shares > 0.1).sum())} of {shares.size} statistics move by over 10% of their range"
-                + (f", most {worst['statistic'].item()} ({_percent(worst.item())})" if worst > 0.001 else "")
+                f", most {worst['statistic'].item()} ({_percent(worst.item())})"
             )
         say(line)
         if solved < tried:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +12,23 @@ import numpy as np
 from macrosweep.errors import InputError
 from macrosweep.schema import Coordinate, Layout
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.analysis.axes import Axes, Axis, format_list, format_point, format_value
-from macrosweep.sweeps.analysis.expressions import TRENDS, Node, parse_claim
-from macrosweep.sweeps.analysis.results import Results, previous_place
+from macrosweep.sweeps.analysis.axes import (
+    Axes,
+    Axis,
+    format_list,
+    format_point,
+    format_value,
+)
+from macrosweep.sweeps.analysis.derived import json_attribute
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.expressions.conditions import assess, previous_place
+from macrosweep.sweeps.expressions.parser import parse_claim
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+# A margin of fewer standard errors than this is within sampling noise.
+NOISE_BAND = 2.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,10 @@ class ClaimResult:
 
     The verdict is "fails" if any solved point fails. It is "undecided" if none passes, a statistic is
     undefined at a solved point, or points are pending. `share` is of the solved points.
+
+    `within_noise` counts the points whose margin is under two standard errors of the simulation, and
+    `noise_unknown` those that have no standard errors. `samples_to_settle` says about how many samples
+    would take "half" of the former, and "all" of them, out of the noise.
     """
 
     claim: str
@@ -41,6 +56,9 @@ class ClaimResult:
     worst: dict[str, Any] | None
     nearest_failure: dict[str, Any] | None
     flips: dict[str, dict[str, Any]]
+    within_noise: int = 0
+    noise_unknown: int = 0
+    samples_to_settle: dict[str, int | None] | None = None
 
     def __bool__(self) -> bool:
         return self.verdict == "holds"
@@ -72,70 +90,91 @@ def evaluate_checks(ds: Dataset, checks: Mapping[str, str]) -> dict[str, dict[st
     return {name: asdict(check_claim(results, text)) for name, text in checks.items()}
 
 
-def check_claim(
-    results: Results, text: str, *, baseline: Mapping[str, Any] | None = None, strict: bool = False
-) -> ClaimResult:
-    """Test one claim. With `strict`, any unsolved point leaves it undecided."""
-    axes = results.axes
-    claim, scope = parse_claim(text, results.layout, axes)
-    centre = axes.baseline(baseline)
-    inside, unsure = _scope(results, claim, scope)
-    tested = inside & results.solved
-    holds, margin = results.condition(claim, tested & ~unsure)
-    margin = np.where(tested & ~unsure, margin, np.nan)
-    known = ~np.isnan(margin)
-    passes, fails = known & holds, known & ~holds
-    passed, failed, undefined = int(passes.sum()), int(fails.sum()), int((tested & ~known).sum())
-    unsolved = results.counts(inside & ~results.solved)
+def claim_outcomes(results: Results, text: str) -> Array:
+    """At each point, 1 if the claim is true, 0 if it is false, and NaN if it is not tested."""
+    return assess(parse_claim(text, results.layout, results.axes), results.points).outcome
 
-    open_points = undefined or "pending" in unsolved or (strict and unsolved)
+
+def check_claim(
+    results: Results,
+    text: str,
+    *,
+    baseline: Mapping[str, Any] | None = None,
+    strict: bool = False,
+    beyond_noise: bool = False,
+) -> ClaimResult:
+    """Test one claim.
+
+    With `strict`, any unsolved point leaves it undecided. With `beyond_noise`, a point within sampling
+    noise neither passes nor fails.
+    """
+    axes, points = results.axes, results.points
+    claim = parse_claim(text, results.layout, axes)
+    centre = axes.baseline(baseline)
+    inside, tested, (holds, margin, score) = assess(claim, points)
+    known = ~np.isnan(margin)
+    noisy, unmeasured = known & (np.abs(score) < NOISE_BAND), known & np.isnan(score)
+    decided = known & ~(noisy | unmeasured) if beyond_noise else known
+    passes, fails = decided & holds, decided & ~holds
+    passed, failed, undefined = int(passes.sum()), int(fails.sum()), int((tested & ~known).sum())
+    unsolved = results.counts(inside & ~tested)
+
+    open_points = (tested & ~decided).any() or "pending" in unsolved or (strict and unsolved)
     verdict = "fails" if failed else "undecided" if open_points or not passed else "holds"
 
     def describe(index: tuple[int, ...] | None) -> dict[str, Any] | None:
         if index is None:
             return None
-        references = [node.value for node in claim.walk() if node.op == "reference"]
+        values = {each.text: float(points.read(each)[index]) for each in claim.condition.references}
         return {
             "point": axes.point(index),
-            "values": {each.text: float(results.read(each)[index]) for each in references},
+            "values": {name: value for name, value in values.items() if not math.isnan(value)},
             "margin": float(margin[index]) + 0.0 if math.isfinite(margin[index]) else None,
         }
 
     candidates = fails if failed else passes
     least = np.where(candidates, margin, np.inf).min()
-    outcome = np.where(known, passes, np.nan)
-    home = axes.nearest(centre, known)
+    outcome = np.where(decided, passes, np.nan)
+    home = axes.nearest(centre, decided)
     flipping = axes.varying if passed and failed else []
-    return ClaimResult(
+    result = ClaimResult(
         claim=text,
         verdict=verdict,
-        summary=_summary(verdict, passed, failed, undefined, unsolved, int((~inside).sum())),
+        summary="",
         share=passed / int(tested.sum()) if tested.any() else None,
         passed=passed,
         failed=failed,
         undefined=undefined,
         unsolved=unsolved,
-        excluded=int((~inside).sum()),
+        excluded=int((results.present & ~inside).sum()),
         baseline=centre,
         worst=describe(axes.nearest(centre, candidates & (margin == least))),
         nearest_failure=describe(axes.nearest(centre, fails)),
         flips={axis.name: _flips(axis, outcome, home or (), axes.is_sampled) for axis in flipping},
+        within_noise=int(noisy.sum()),
+        noise_unknown=int(unmeasured.sum()),
+        samples_to_settle=_samples_to_settle(results, score, noisy) if noisy.any() else None,
     )
+    noun = "point" if claim.condition.uses("status") else "solved point"
+    return replace(result, summary=_summary(result, int(tested.sum()), noun, beyond_noise))
 
 
-def _scope(results: Results, claim: Node, scope: Node | None) -> tuple[Array, Array]:
-    """The points that a claim is or may be about, and those of them for which that is unknown."""
-    inside, unsure = np.ones(results.axes.shape, bool), np.zeros(results.axes.shape, bool)
-    if scope is not None:
-        holds, margin = results.condition(scope, results.solved)
-        unsure = unsure | np.isnan(margin)
-        if any(node.op == "reference" for node in scope.walk()):
-            unsure = unsure | ~results.solved
-        inside = inside & (holds | unsure)
-    for axis in (node.value for node in claim.walk() if node.op in TRENDS):
-        # In a design, a trend says nothing about the cases that move another parameter.
-        inside = inside & axis.broadcast(np.isin(np.arange(len(axis.values)), axis.lines))
-    return np.asarray(inside), np.asarray(unsure)
+def _samples_to_settle(results: Results, score: Array, noisy: Array) -> dict[str, int | None]:
+    """Standard errors fall with the root of the samples. No number of them settles a margin of zero."""
+    samples = json_attribute(results.ds, "spec").get("simulation", {}).get("samples")
+    if samples is None:
+        axis = results.axes.get("simulation_samples") or results.axes.named("samples")
+        samples = axis.broadcast(axis.values)
+    with np.errstate(all="ignore"):
+        needed = np.sort((samples * (NOISE_BAND / score) ** 2)[noisy])
+    shares = {"half": needed[(len(needed) - 1) // 2], "all": needed[-1]}
+    return {name: _rounded_up(count) if math.isfinite(count) else None for name, count in shares.items()}
+
+
+def _rounded_up(count: float) -> int:
+    """To two digits."""
+    unit = 10 ** max(0, int(math.log10(count)) - 1)
+    return int(math.ceil(count / unit) * unit)
 
 
 def _flips(axis: Axis, outcome: Array, home: tuple[int, ...], sampled: bool) -> dict[str, Any]:
@@ -171,34 +210,48 @@ def _steps(axis: Axis, lines: Array, positions: Array) -> tuple[int, list[dict[s
     return int(flips.any(axis=-1).sum()), sorted(steps, key=lambda step: -step["lines"])
 
 
-def _summary(
-    verdict: str, passed: int, failed: int, undefined: int, unsolved: dict[str, int], excluded: int
-) -> str:
-    solved = passed + failed + undefined
-    parts = ["there is no solved point to test"]
-    if solved:
+def _summary(result: ClaimResult, tested: int, noun: str, beyond_noise: bool) -> str:
+    parts = [f"there is no {noun} to test"]
+    if tested:
         # Rounded down, so that one failure in a million does not read as 100%.
-        share = f"{1000 * passed // solved / 10:g}%"
-        parts = [f"true at {passed:,} of {solved:,} solved point{'s' * (solved > 1)} ({share})"]
-    if undefined:
-        parts.append(f"undefined at {undefined:,}")
-    if unsolved:
-        kinds = ", ".join(f"{count:,} {label}" for label, count in unsolved.items())
-        parts.append(f"{sum(unsolved.values()):,} unsolved and not tested ({kinds})")
-    if excluded:
-        parts.append(f"{excluded:,} outside the claim")
-    return f"{verdict}: {'; '.join(parts)}"
+        share = f"{1000 * result.passed // tested / 10:g}%"
+        true = "true beyond noise" if beyond_noise else "true"
+        parts = [f"{true} at {result.passed:,} of {tested:,} {noun}{'s' * (tested > 1)} ({share})"]
+    if result.within_noise:
+        parts.append(f"{result.within_noise:,} within sampling noise")
+    if result.undefined:
+        parts.append(f"undefined at {result.undefined:,}")
+    if result.unsolved:
+        kinds = ", ".join(f"{count:,} {label}" for label, count in result.unsolved.items())
+        parts.append(f"{sum(result.unsolved.values()):,} unsolved and not tested ({kinds})")
+    if result.excluded:
+        parts.append(f"{result.excluded:,} outside the claim")
+    return f"{result.verdict}: {'; '.join(parts)}"
 
 
 def claim_details(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The findings behind a summary, as labelled lines of plain text."""
     details = []
+    if needed := result.get("samples_to_settle"):
+        details.append(("noise", _settling_text(needed["half"], needed["all"], result["within_noise"])))
+    if unknown := result.get("noise_unknown"):
+        details.append(("noise", f"unknown at {unknown:,} of the points, which lack standard errors"))
     if result["worst"]:
         details.append(("worst point" if result["failed"] else "closest call", _point_text(result["worst"])))
     if result["nearest_failure"] and result["baseline"]:
         details.append(("baseline", format_point(result["baseline"])))
         details.append(("nearest failure", _point_text(result["nearest_failure"])))
     return details + [(f"along {name}", _flips_text(flips)) for name, flips in result["flips"].items()]
+
+
+def _settling_text(half: int | None, every: int | None, count: int) -> str:
+    if half is None:
+        return "more samples would not settle a margin of zero"
+    if half == every:
+        return f"about {half:,} samples would settle {'that point' if count == 1 else f'those {count:,}'}"
+    return f"about {half:,} samples would settle half of those {count:,}" + (
+        f", and {every:,} all of them" if every else ""
+    )
 
 
 def _point_text(found: Mapping[str, Any]) -> str:

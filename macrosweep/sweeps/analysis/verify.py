@@ -1,63 +1,92 @@
-"""Solve a sample of a sweep again in other ways, and measure how far its statistics move."""
+"""Solve a sample of a sweep again in other ways: do its claims survive, and what moves?"""
 
 from __future__ import annotations
 
 import itertools
-import warnings
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from macrosweep.errors import InputError, MacrosweepError
+from macrosweep.errors import InputError
 from macrosweep.schema import Layout, Status
 from macrosweep.solvers.batch import result_layout, solve_points
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.registry import family_of
-from macrosweep.solvers.variations import DoesNotApply, Point
-from macrosweep.sweeps.analysis.references import Reference, dataset_layout, labels_of, parse_reference
+from macrosweep.solvers.variations import DoesNotApply, Point, Variation
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.selection import slabs
+from macrosweep.sweeps.analysis.survival import Again, choose_sample, survival
+from macrosweep.sweeps.evaluate import point_inputs
+from macrosweep.sweeps.expressions.parser import parse_claim, parse_quantity
+from macrosweep.sweeps.expressions.references import Reference, labels_of, parse_reference
+from macrosweep.sweeps.expressions.tree import Node
+from macrosweep.sweeps.expressions.values import Points, evaluate
 from macrosweep.sweeps.spec.spec import Spec
 
 MAX_SAMPLE = 10_000
+# A statistic has moved if it changes by this share of its range or, where it has none, of its size.
+MOVED = 0.01
 
 _COMPARED_ARRAYS = ("ergodic", "cycle", "welfare")
 # Differences below this, relative to the statistic or to 1, are the solver's own noise.
 _NOISE = 1e-9
+_CELLS_PER_SLAB = 10_000_000
 
 
-def verify_sweep(spec: Spec, ds: xr.Dataset, points: int, seed: int, statistics: Sequence[str]) -> xr.Dataset:
+class _Trial(NamedTuple):
+    """One variation. `outcomes` says of each sampled point "ok", "skipped", or why it failed."""
+
+    description: str
+    outcomes: list[str]
+    again: Again
+
+
+def verify_sweep(
+    spec: Spec, ds: xr.Dataset, points: int, seed: int, statistics: Sequence[str], claims: Mapping[str, str]
+) -> xr.Dataset:
     """`ds` is the whole stored result of `spec`. See `macrosweep.verify` for what is returned."""
-    layout = dataset_layout(ds)
-    references = [
-        parse_reference(text, layout) for text in dict.fromkeys(statistics or _default_statistics(layout))
-    ]
-    sample = _sample(ds, points, seed)
+    results = Results(ds)
+    layout = results.layout
+    nodes = {text: _statistic(text, layout) for text in statistics or _default_statistics(layout)}
+    parsed = {name: parse_claim(text, layout, results.axes) for name, text in claims.items()}
+    sample = choose_sample(results, parsed.values(), points, seed)
+    trees = [*nodes.values(), *(claim.condition for claim in parsed.values())]
+    references = list(dict.fromkeys(each for tree in trees for each in tree.references))
     scalars = [name for name, array in layout.arrays.items() if not array.dims and array.dtype == "float64"]
-    needed = {"parameters", *scalars}.union(*(each.arrays for each in references))
-    stored = _read_points(ds[sorted(needed)], spec, sample)
-    before = np.stack([each.evaluate(stored) for each in references], axis=1)
+    stored = _read_points(ds[sorted({"status", "parameters", *scalars} | _arrays(nodes))], spec, sample)
 
+    originals = [_point(spec, index, stored, row, layout) for row, index in enumerate(sample)]
     variations = family_of(spec.model).variations()
-    after = np.full((len(variations), *before.shape), np.nan)
-    outcomes = np.full(after.shape[:2], "", dtype=object)
-    descriptions = {}
-    originals = _points(spec, sample, stored, labels_of(layout, "parameter"))
-    for index, (name, vary) in enumerate(variations.items()):
-        done: dict[str, None] = {}
-        skipped: dict[str, None] = {}
-        for row, original in enumerate(originals):
-            try:
-                point, description = vary(spec.model, original)
-            except DoesNotApply as why:
-                skipped[f"skipped: {why}"], outcomes[index, row] = None, "skipped"
-                continue
-            done[description] = None
-            outcomes[index, row], after[index, row] = _solve(spec, point, references)
-        descriptions[name] = ", ".join(done or skipped)
+    trials = {name: _try(vary, spec, originals, references) for name, vary in variations.items()}
+    before = np.stack([Points(stored).value(node) for node in nodes.values()], axis=1)
+    after = np.array(
+        [[evaluate(node, each.again.leaf) for node in nodes.values()] for each in trials.values()]
+    )
+    outcomes = np.array([each.outcomes for each in trials.values()])
+    movement = _movement(spec, before, after.transpose(0, 2, 1), _ranges(results, nodes), outcomes)
+    return xr.Dataset(
+        movement | survival(results, parsed, sample, [each.again for each in trials.values()]),
+        {
+            "statistic": list(nodes),
+            "variation": list(trials),
+            "description": ("variation", [each.description for each in trials.values()]),
+            "point": sample,
+            "location": ("point", [spec.space.describe(index) for index in sample]),
+            "claim": np.array(list(claims), dtype=str),
+            "claim_text": ("claim", np.array(list(claims.values()), dtype=str)),
+        },
+    )
 
-    ranges = _ranges(ds, references)
-    return _as_dataset(spec, sample, references, before, after, ranges, outcomes, descriptions)
+
+def _statistic(text: str, layout: Layout) -> Node:
+    node = parse_quantity(text, layout, {})
+    if not node.references:
+        raise InputError(f"{text!r} names no statistic.")
+    return node
 
 
 def _default_statistics(layout: Layout) -> list[str]:
@@ -69,16 +98,8 @@ def _default_statistics(layout: Layout) -> list[str]:
     ]
 
 
-def _sample(ds: xr.Dataset, points: int, seed: int) -> Array:
-    """The solved point with the largest Euler error, and others at random."""
-    solved = np.flatnonzero(ds["status"].values.ravel() == Status.OK)
-    if not solved.size:
-        raise MacrosweepError("The sweep has no solved point to verify.")
-    worst = int(np.argmax(np.nan_to_num(ds["euler_error"].values.ravel()[solved])))
-    others = np.random.default_rng(seed).choice(
-        np.delete(solved, worst), min(points, solved.size) - 1, replace=False
-    )
-    return np.sort(np.append(others, solved[worst]))
+def _arrays(nodes: Mapping[str, Node]) -> set[str]:
+    return {name for node in nodes.values() for each in node.references for name in each.arrays}
 
 
 def _read_points(ds: xr.Dataset, spec: Spec, sample: Array) -> dict[str, Array]:
@@ -91,91 +112,69 @@ def _read_points(ds: xr.Dataset, spec: Spec, sample: Array) -> dict[str, Array]:
     return {str(name): array.transpose("_point", ...).values for name, array in picked.data_vars.items()}
 
 
-def _points(spec: Spec, sample: Array, stored: dict[str, Array], parameter_names: list[str]) -> list[Point]:
+def _point(spec: Spec, index: int, stored: Mapping[str, Array], row: int, layout: Layout) -> Point:
     """Fitted parameters stay at their stored values: a new fit would hide the movement of its targets."""
-    columns = {name: values.tolist() for name, values in spec.space.columns(sample).items()}
-    for name in spec.calibrate.free if spec.calibrate else ():
-        columns[name] = stored["parameters"][:, parameter_names.index(name)].tolist()
-    points = []
-    for row in range(len(sample)):
-        parameters = spec.parameters | {name: values[row] for name, values in columns.items()}
-        method = parameters.pop("method", spec.settings.solver.method)
-        numbers = {name: values[row] for name, values in stored.items() if values.ndim == 1}
-        points.append(Point(parameters, spec.settings.changed("solver", method=method), numbers))
-    return points
+    used = dict(zip(labels_of(layout, "parameter"), stored["parameters"][row].tolist(), strict=True))
+    numbers = {name: values[row] for name, values in stored.items() if values.ndim == 1}
+    return Point(*point_inputs(spec, index, used), numbers)
 
 
-def _solve(spec: Spec, point: Point, references: Sequence[Reference]) -> tuple[str, Array]:
-    layout = result_layout(spec.model, point.parameters, {}, point.settings)
-    arrays = solve_points(spec.model, point.parameters, {}, point.settings, layout)
-    status = Status(arrays["status"][0])
-    if status != Status.OK:
-        return f"{status.label}: {arrays['reason'][0]}", np.full(len(references), np.nan)
-    return status.label, np.array([_value(each.text, layout, arrays) for each in references])
+def _try(vary: Variation, spec: Spec, originals: Sequence[Point], references: Sequence[Reference]) -> _Trial:
+    done: dict[str, None] = {}
+    skipped: dict[str, None] = {}
+    outcomes, again = [], Again.blank(references, len(originals))
+    for row, original in enumerate(originals):
+        try:
+            point, description = vary(spec.model, original)
+        except DoesNotApply as why:
+            skipped[f"skipped: {why}"] = None
+            outcomes.append("skipped")
+            continue
+        done[description] = None
+        layout = result_layout(spec.model, point.parameters, {}, point.settings)
+        arrays = solve_points(spec.model, point.parameters, {}, point.settings, layout)
+        again.status[row] = status = Status(arrays["status"][0])
+        outcomes.append(status.label + f": {arrays['reason'][0]}" * (status != Status.OK))
+        for each in references if status == Status.OK else ():
+            # Some arrays are filled by some methods only, or by a calibration.
+            with suppress(InputError):
+                again.values[each][row] = parse_reference(each.text, layout).evaluate(arrays)[0]
+    return _Trial(", ".join(done or skipped), outcomes, again)
 
 
-def _value(text: str, layout: Layout, arrays: dict[str, Array]) -> float:
-    try:
-        return float(parse_reference(text, layout).evaluate(arrays)[0])
-    except InputError:
-        # An array that only some methods fill.
-        return np.nan
+def _ranges(results: Results, nodes: Mapping[str, Node]) -> Array:
+    """Each statistic's maximum less its minimum over the solved points, reading the store part by part."""
+    names, dims = sorted({"status"} | _arrays(nodes)), results.axes.dims
+    width = sum(math.prod(results.layout.shape(name)) for name in names)
+    least, most = np.full((2, len(nodes)), np.nan)
+    for slab in slabs(results.ds[names], _CELLS_PER_SLAB // width):
+        points = Points({name: slab[name].transpose(*dims, ...).values for name in names})
+        values = np.array([points.value(node)[points.status == Status.OK] for node in nodes.values()])
+        least = np.fmin(least, np.fmin.reduce(values, axis=1, initial=np.nan))
+        most = np.fmax(most, np.fmax.reduce(values, axis=1, initial=np.nan))
+    return most - least
 
 
-def _ranges(ds: xr.Dataset, references: Sequence[Reference]) -> Array:
-    """Each statistic's maximum less its minimum over the solved points, reading a store chunk by chunk."""
-    dims = ds["status"].dims
-    solved = ds["status"] == Status.OK
-    arrays = {each.elements[0].array for each in references if len(each.elements) == 1}
-    values = {name: ds[name] for name in arrays}
-    values |= {each.text: each.evaluate(ds) for each in references if len(each.elements) > 1}
-    masked = xr.Dataset(values).where(solved)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        spans = (masked.max(dims) - masked.min(dims)).compute()
-    return np.array(
-        [float(spans[each.text] if each.text in spans else each.evaluate(spans)) for each in references]
-    )
-
-
-def _as_dataset(
-    spec: Spec,
-    sample: Array,
-    references: Sequence[Reference],
-    before: Array,
-    after: Array,
-    ranges: Array,
-    outcomes: Array,
-    descriptions: dict[str, str],
-) -> xr.Dataset:
+def _movement(spec: Spec, before: Array, after: Array, ranges: Array, outcomes: Array) -> dict[str, Any]:
     lost = (outcomes == Status.OK.label)[..., None] & np.isfinite(before) & np.isnan(after)
     change = np.fmax.reduce(np.where(lost, np.inf, np.abs(after - before)), axis=1)
     size = np.fmax.reduce(np.abs(before), axis=0)
     # What a target pins down still wavers within the calibration's tolerance.
     noise = _NOISE * np.fmax(size, 1) + (2 * spec.calibrate.tolerance * size if spec.calibrate else 0)
     share = change / np.where(ranges > noise, ranges, np.nan)
-
-    def labelled(dims: Any, values: Any, long_name: str) -> xr.Variable:
-        return xr.Variable(dims, values, {"long_name": long_name})
-
+    moved = change > np.maximum(MOVED * np.where(ranges > noise, ranges, size), noise)
     table = ("statistic", "variation")
-    return xr.Dataset(
-        {
-            "change": labelled(table, change.T, "largest absolute change over the sampled points"),
-            "sweep_range": labelled(
-                "statistic", ranges, "maximum less minimum over the sweep's solved points"
-            ),
-            "share": labelled(table, share.T, "largest change as a share of the range over the sweep"),
-            "stored": labelled(("point", "statistic"), before, "value in the sweep"),
-            "again": labelled(("variation", "point", "statistic"), after, "value when solved again"),
-            "outcome": labelled(
-                ("variation", "point"), outcomes.astype(str), "ok, skipped, or why it failed"
-            ),
-        },
-        {
-            "statistic": [each.text for each in references],
-            "variation": list(descriptions),
-            "description": ("variation", list(descriptions.values())),
-            "point": sample,
-            "location": ("point", [spec.space.describe(index) for index in sample]),
-        },
-    )
+    arrays = {
+        "change": (table, change.T, "largest absolute change over the sampled points"),
+        "sweep_range": ("statistic", ranges, "maximum less minimum over the sweep's solved points"),
+        "share": (table, share.T, "largest change as a share of the range over the sweep"),
+        "moved": (
+            table,
+            moved.T,
+            f"whether the change is over {MOVED:.0%} of the range, or else of the size",
+        ),
+        "stored": (("point", "statistic"), before, "value in the sweep"),
+        "again": (("variation", "point", "statistic"), after, "value when solved again"),
+        "outcome": (("variation", "point"), outcomes, "ok, skipped, or why it failed"),
+    }
+    return {name: (dims, values, {"long_name": text}) for name, (dims, values, text) in arrays.items()}

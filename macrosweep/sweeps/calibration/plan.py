@@ -1,6 +1,7 @@
 """What a calibration's trial points must compute, and what it adds to the results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from macrosweep.errors import InputError, shown
@@ -10,28 +11,47 @@ from macrosweep.solvers.batch import result_layout
 from macrosweep.solvers.inputs import check_inputs
 from macrosweep.solvers.registry import family_of
 from macrosweep.solvers.settings import Settings
-from macrosweep.sweeps.analysis.references import SLOPE, Reference, parse_reference
+from macrosweep.sweeps.expressions.parser import parse_quantity
+from macrosweep.sweeps.expressions.tree import Node
 from macrosweep.sweeps.spec.tables import CalibrateSettings
 
 
 class CalibrationPlan(NamedTuple):
-    """Trial points compute only the variables and statistics that the targets name."""
+    """Trial points compute only the variables and statistics that the targets or the objective name.
+
+    Attributes
+    ----------
+    statistics
+        Each target, or the objective, parsed for `trial_layout`.
+    trial_output
+        The values in `[output]` that a trial changes.
+    """
 
     table: CalibrateSettings
-    trial_variables: tuple[str, ...]
-    trial_settings: Settings
+    statistics: dict[str, Node]
+    trial_output: dict[str, Any]
     trial_layout: Layout
     solver_layout: Layout
 
     @property
     def layout(self) -> Layout:
-        targets = self.table.targets
-        gap = ArraySpec("gap to the target, relative to it (absolute for a target of 0)", ("target",), "1")
-        coords = {
-            "target": Coordinate("calibration target", tuple(targets)),
-            "target_value": Coordinate("value of the target", tuple(targets.values()), dim="target"),
-        }
-        return self.solver_layout | Layout({"target_gap": gap}, coords)
+        table, arrays, coords = self.table, {}, {}
+        if table.targets:
+            meaning = "gap to the target, relative to it (absolute for a target of 0)"
+            arrays["target_gap"] = ArraySpec(meaning, ("target",), "1")
+            coords["target"] = Coordinate("calibration target", tuple(self.statistics))
+            coords["target_value"] = Coordinate(
+                "value of the target", (*table.targets.values(),), dim="target"
+            )
+        if table.weights:
+            arrays["loss"] = ArraySpec("weighted sum of the squared gaps to the targets", units="1")
+            coords["target_weight"] = Coordinate("weight", (*table.weights.values(),), dim="target")
+        if table.objective:
+            arrays["objective"] = ArraySpec(f"{'least' if table.minimise else 'most'} {table.objective}")
+        if not table.hits_targets:
+            arrays["on_bound"] = ArraySpec("-1 on the lower bound, 1 on the upper, else 0", ("free",), "1")
+            coords["free"] = Coordinate("free parameter", table.free)
+        return self.solver_layout | Layout(arrays, coords)
 
 
 def plan_calibration(
@@ -41,56 +61,66 @@ def plan_calibration(
     settings: Settings,
     table: CalibrateSettings,
 ) -> CalibrationPlan:
-    family = family_of(model)
-
-    def including(*statistics: str) -> Settings:
-        return settings.changed("output", include=statistics)
-
-    offered = result_layout(model, fixed, varying, including())
-    source: dict[str, str] = {}
-    wanted = {name.partition(".")[0].strip().lower().replace(SLOPE, "correlation") for name in table.targets}
-    for statistic in family.statistics(model):
-        if wanted <= offered.arrays.keys():
-            break
-        try:
-            check_inputs(model, fixed, varying, including(statistic))
-            layout = result_layout(model, fixed, varying, including(statistic))
-        except InputError:
-            continue
-        source |= dict.fromkeys(layout.arrays.keys() - offered.arrays.keys(), statistic)
-        offered = layout | offered
-
-    references = {name: _reference(name, offered) for name in table.targets}
-    first_named: dict[Any, str] = {}
-    for name, reference in references.items():
-        if first_named.setdefault(reference.elements, name) != name:
-            raise InputError(f"calibrate.targets gives {shown(name)} twice.")
-    needed = {source[array] for each in references.values() for array in each.arrays if array in source}
-    trial_settings = including(*sorted(needed))
-    if problem := family.fitting_problem(table.free, trial_settings):
+    key = "minimise" if table.minimise else "maximise" if table.maximise else "targets"
+    texts = [table.objective] if table.objective else list(table.targets)
+    try:
+        parsed, include = _parsed(texts, _offers(model, fixed, varying, settings))
+    except InputError as error:
+        raise InputError(f"calibrate.{key}: {error}") from None
+    references = [each for node in parsed.values() for each in node.references]
+    places = (place for each in references for element in each.elements for place in element.positions)
+    used = {position for dim, position in places if dim in ("variable", "other")} or {0}
+    variables = tuple(name for position, name in enumerate(model.variables) if position in used)
+    trial_output = {"include": include, "variables": variables}
+    trial_settings = settings.changed("output", **trial_output)
+    if problem := family_of(model).fitting_problem(table.free, trial_settings):
         raise InputError(f"calibrate.free: {problem}")
-    variables = tuple(model.variables)
-    if needed <= {"ergodic", "cycle"}:
-        places = (
-            place for each in references.values() for element in each.elements for place in element.positions
-        )
-        used = {position for dim, position in places if dim in ("variable", "other")}
-        variables = tuple(variables[position] for position in sorted(used or {0}))
-    targets = {each.text: table.targets[name] for name, each in references.items()}
+    trial_layout = result_layout(model, fixed, varying, trial_settings)
+    statistics = {text: parse_quantity(text, trial_layout, {}) for text in parsed}
     return CalibrationPlan(
-        table.model_copy(update={"targets": targets}),
-        variables,
-        trial_settings,
-        result_layout(model.reporting(variables), fixed, varying, trial_settings),
-        result_layout(model, fixed, varying, settings),
+        table, statistics, trial_output, trial_layout, result_layout(model, fixed, varying, settings)
     )
 
 
-def _reference(name: str, layout: Layout) -> Reference:
-    try:
-        return parse_reference(name, layout)
-    except InputError as error:
+def _offers(
+    model: BaseModel, fixed: Mapping[str, Any], varying: Mapping[str, Sequence[Any]], settings: Settings
+) -> Iterator[tuple[tuple[str, ...], Layout]]:
+    """What every point has, and then what each statistic that this model can give would add."""
+    for include in ((), *((name,) for name in family_of(model).statistics(model))):
+        chosen = settings.changed("output", include=include, variables=None)
         try:
-            return parse_reference(name.lower(), layout)
+            check_inputs(model, fixed, varying, chosen)
+            yield include, result_layout(model, fixed, varying, chosen)
         except InputError:
-            raise InputError(f"calibrate.targets: {error}") from None
+            continue
+
+
+def _parsed(
+    texts: list[str], offers: Iterator[tuple[tuple[str, ...], Layout]]
+) -> tuple[dict[str, Node], tuple[str, ...]]:
+    """The expressions by their proper spelling, and the statistics that they need."""
+    offered = Layout()
+    source: dict[str, tuple[str, ...]] = {}
+    for include, layout in offers:
+        source, offered = dict.fromkeys(layout.arrays, include) | source, layout | offered
+    parsed: dict[str, Node] = {}
+    for given in texts:
+        text, node = _in_any_case(given, offered)
+        if node in parsed.values():
+            raise InputError(f"{shown(given)} is given twice.")
+        if not node.references:
+            raise InputError(f"{shown(given)} names no statistic.")
+        parsed[text] = node
+    arrays = {array for node in parsed.values() for each in node.references for array in each.arrays}
+    return parsed, tuple(sorted({name for array in arrays for name in source[array]}))
+
+
+def _in_any_case(text: str, layout: Layout) -> tuple[str, Node]:
+    """A spreadsheet may have capitalised a name. The error is about what was written."""
+    try:
+        return text, parse_quantity(text, layout, {})
+    except InputError:
+        for other in (text[:1].lower() + text[1:], text.lower()):
+            with suppress(InputError):
+                return other, parse_quantity(other, layout, {})
+        raise

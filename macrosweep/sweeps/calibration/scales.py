@@ -1,6 +1,7 @@
 """The scales on which a calibration searches, chosen to make the problem nearly linear."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,6 +45,23 @@ class ParameterScale:
                 np.sinh(x),
             )
         return np.clip(values, self.least, self.most)
+
+
+def narrowed(parameter: Parameter, ends: tuple[float, float] | None) -> Parameter:
+    """The parameter with the user's bounds, which include each end that the model allows."""
+    if ends is None:
+        return parameter
+    has_low, has_high = parameter.contains(ends)
+    return replace(
+        parameter, bounds=f"{'[' if has_low else '('}{ends[0]}, {ends[1]}{']' if has_high else ')'}"
+    )
+
+
+def typical_value(parameter: Parameter) -> float:
+    """The usual value, or failing that a number well inside the bounds."""
+    if isinstance(parameter.usual, int | float) and parameter.contains(parameter.usual):
+        return float(parameter.usual)
+    return float(ParameterScale([parameter]).from_search(np.zeros(1))[0])
 
 
 def gaps(statistics: Array, targets: Array) -> Array:

@@ -29,6 +29,7 @@ _NO_BEARING = {
     *("sweeps/analysis/claims.py", "sweeps/analysis/selection.py", "sweeps/analysis/verify.py"),
     *("sweeps/analysis/sensitivity.py", "sweeps/analysis/sensitivity_local.py"),
     *("sweeps/analysis/sensitivity_sampled.py", "sweeps/analysis/voting.py"),
+    *("sweeps/analysis/survival.py", "sweeps/boundaries/frontier.py"),
 }
 # Caches, and the backups and locks of editors, which differ between machines with the same code.
 _LEFT_BY_TOOLS = re.compile(r"^__pycache__$|^[.#]|~$")

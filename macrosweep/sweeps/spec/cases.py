@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from macrosweep.errors import InputError, shown
 from macrosweep.solvers.base_model import BaseModel
-from macrosweep.solvers.inputs import declarations
 from macrosweep.solvers.parameters import Parameter
+from macrosweep.sweeps.spec.setting_axes import axis_declarations
 from macrosweep.sweeps.spec.space import CASE, Dimension, as_column
 from macrosweep.sweeps.spec.values import canonical, listed, require_known, respelled
 from macrosweep.sweeps.text.documents import folded, spelled
@@ -36,7 +36,7 @@ class Cases(NamedTuple):
 
 def build_cases(given: Any, base_dir: Path, model: BaseModel, baseline: Mapping[str, Any]) -> Cases:
     """A value that a case leaves out comes from `baseline`, or is derived again."""
-    known = declarations(model)
+    known = axis_declarations(model)
     if isinstance(given, str):
         path = base_dir / given
         origin, cases = f"{path}, column ", _from_sheet(read_sheet(path, "cases file", [CASE, *known]), known)

@@ -9,12 +9,12 @@ from macrosweep.errors import InputError, shown, suggest
 from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.parameters import Array, Parameter
 from macrosweep.sweeps.spec.grid import axis_as_json, axis_column, parse_axis, spread
+from macrosweep.sweeps.spec.setting_axes import axis_declarations
 from macrosweep.sweeps.spec.space import CASE, Dimension, as_column, label
 from macrosweep.sweeps.spec.tables import OneAtATimeDesign, Range, SampledDesign, parse_table
 from macrosweep.sweeps.spec.values import (
     MAX_AXIS_LENGTH,
     canonical,
-    declarations,
     listed,
     require_known,
     respelled,
@@ -34,7 +34,7 @@ def build_design(
     table["kind"] = kind = spelled(str(table["kind"]), KINDS)
     if kind not in KINDS:
         raise InputError(f"design.kind cannot be {shown(kind)}. {suggest(kind, KINDS)}")
-    known = declarations(model)
+    known = axis_declarations(model)
     key = "values" if kind == "one_at_a_time" else "ranges"
     require_known(respelled(table.get(key, {}), known, f"design.{key}"), model, f"design.{key}.")
     if kind == "one_at_a_time":

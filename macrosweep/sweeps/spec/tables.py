@@ -59,12 +59,24 @@ class OneAtATimeDesign(Table):
 
 
 class CalibrateSettings(Table):
-    """`tolerance` bounds each gap, which is relative to the target (absolute for a target of 0)."""
+    """Targets to hit, targets to come close to by their `weights`, or an objective."""
 
     free: tuple[str, ...]
-    targets: dict[str, StrictFloat]
+    targets: dict[str, StrictFloat] = Field(default_factory=dict)
+    weights: dict[str, Annotated[StrictFloat, Field(ge=0)]] | None = None
+    minimise: str | None = None
+    maximise: str | None = None
+    bounds: dict[str, tuple[StrictFloat, StrictFloat]] | None = None
     tolerance: Annotated[StrictFloat, Field(ge=1e-12, le=0.1)] = 1e-5
     max_iterations: Annotated[StrictInt, Field(ge=1, le=1000)] = 50
+
+    @property
+    def objective(self) -> str | None:
+        return self.maximise if self.minimise is None else self.minimise
+
+    @property
+    def hits_targets(self) -> bool:
+        return self.objective is None and self.weights is None
 
 
 class ClusterSettings(Table):

@@ -3,16 +3,18 @@
 import math
 import os
 from collections.abc import Collection, Iterable, Mapping
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from macrosweep.errors import InputError, shown
+from macrosweep.errors import InputError, shown, suggest
 from macrosweep.solvers.base_model import BaseModel
-from macrosweep.solvers.inputs import check_inputs, declarations
+from macrosweep.solvers.inputs import check_inputs
 from macrosweep.solvers.parameters import Parameter
 from macrosweep.solvers.settings import Settings
+from macrosweep.sweeps.spec.setting_axes import axis_declarations, setting_axes
 from macrosweep.sweeps.text.documents import folded, spelled
 
 MAX_AXIS_LENGTH = 1_000_000
@@ -83,9 +85,13 @@ def underscored(key: str, value: Any, names: Collection[str]) -> str:
 
 def require_known(names: Iterable[str], model: BaseModel, prefix: str) -> None:
     """Refuse an unknown parameter before any work is spent on its values."""
-    known = declarations(model)
+    known = axis_declarations(model)
     for name in names:
         if name not in known:
+            if setting_axes(model).keys() & get_close_matches(name[:100], known, n=1, cutoff=0.65):
+                raise InputError(
+                    f"{prefix}{name[:60]}: there is no such parameter or setting. {suggest(name, known)}"
+                )
             check_inputs(model, {name: 0.0}, {}, Settings(), {name: prefix + name})
 
 

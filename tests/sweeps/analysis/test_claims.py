@@ -10,8 +10,8 @@ import macrosweep.accessor  # noqa: F401
 from macrosweep.errors import InputError
 from macrosweep.schema import Coordinate, Status
 from macrosweep.sweeps.analysis.claims import evaluate_checks, validate_checks
-from macrosweep.sweeps.analysis.references import dataset_layout
 from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.expressions.references import dataset_layout
 from tests.known_sweeps import failing, known_sweep
 
 GRID = {"a": [1.0, 2.0, 3.0, 4.0], "b": [10.0, 20.0, 30.0]}

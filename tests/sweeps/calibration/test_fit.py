@@ -4,10 +4,10 @@ import pytest
 from macrosweep.errors import InputError
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Parameter
-from macrosweep.sweeps.analysis.references import parse_reference
 from macrosweep.sweeps.calibration.scales import ParameterScale
 from macrosweep.sweeps.calibration.search import find_roots
 from macrosweep.sweeps.evaluate import evaluate, spec_layout
+from macrosweep.sweeps.expressions.references import parse_reference
 from macrosweep.sweeps.load import load_spec
 
 BRT_TARGETS = {"ergodic.u.mean": 0.0589, "cycle.u.std": 0.1179, "slope.w.z": 0.47}

@@ -161,7 +161,7 @@ def test_an_edit_to_the_package_changes_the_fingerprint_only_if_it_bears_on_resu
         "solvers/one_state/methods/newton.py",
         "sweeps/brand_new.py",
     }
-    bearing |= {f"sweeps/{name}.py" for name in ("evaluate", "calibration/fit", "analysis/references")}
+    bearing |= {f"sweeps/{name}.py" for name in ("evaluate", "calibration/fit", "expressions/values")}
     bearing |= {"sweeps/diffusion.py", "sweeps/deep/er/claims.py", "sweeps/grammar.lark", "plots_of_mine.py"}
     for name in (
         *bearing,

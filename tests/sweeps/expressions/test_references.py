@@ -4,7 +4,7 @@ import xarray as xr
 
 from macrosweep.errors import InputError
 from macrosweep.schema import ArraySpec, Coordinate, Layout
-from macrosweep.sweeps.analysis.references import parse_reference
+from macrosweep.sweeps.expressions.references import parse_reference
 
 LAYOUT = Layout(
     {

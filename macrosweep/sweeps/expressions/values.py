@@ -1,0 +1,164 @@
+"""The value of an expression at some points, and how far rounding and sampling could move it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from macrosweep.solvers.parameters import Array
+from macrosweep.sweeps.expressions.references import Element, Reference
+from macrosweep.sweeps.expressions.tree import ARITHMETIC, EXTREMES, FUNCTIONS, Node
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
+
+# Rounding can move any number by this share of itself, and a skewness or a correlation by this much.
+TIE = 1e-10
+# It can move any other result by this share of its variable's steady state, or of 1 if that is larger.
+_NEAR_ZERO = 1e-13
+_ALWAYS_SIMULATED = ("cycle", "correlation")
+
+
+class Estimate(NamedTuple):
+    """A number at each point, with its two kinds of error.
+
+    Attributes
+    ----------
+    rounding
+        The most that rounding could have moved it.
+    noise
+        Its sampling error, split over a last axis of batches of samples. The norm over that axis is the
+        standard error. All points share their draws, so the noise of a difference is the difference of these.
+    """
+
+    value: Array
+    rounding: Array
+    noise: Array
+
+
+class Points:
+    """The results at some points. Only the numbers asked for are read, and each of them once.
+
+    Parameters
+    ----------
+    source
+        A sweep's dataset, or the arrays of `solve_points`.
+    columns
+        For such arrays, each axis' value in each row.
+    status
+        In place of the source's own. It is negative at points that are no longer part of the sweep.
+    """
+
+    def __init__(
+        self,
+        source: Mapping[str, Any] | Dataset,
+        columns: Mapping[str, Array] | None = None,
+        status: Array | None = None,
+    ) -> None:
+        self._source, self._columns = source, columns
+        self._elements: dict[Element, Array] = {}
+        self.status: Array = np.asarray(source["status"]) if status is None else status
+
+    def read(self, reference: Reference) -> Array:
+        return _finite(reference.combine([self._element(each) for each in reference.elements]))
+
+    def leaf(self, node: Node) -> Array:
+        if node.op == "reference":
+            return self.read(node.value)
+        if node.op == "status":
+            return self.status
+        axis = node.value
+        if self._columns is None:
+            return axis.broadcast(axis.numbers if node.kind == "number" else axis.values)
+        return self._columns[axis.name].astype(float if node.kind == "number" else object)
+
+    def value(self, node: Node) -> Array:
+        """A numeric expression, shaped to broadcast over the points. What is not finite is NaN."""
+        return evaluate(node, self.leaf)
+
+    def rounding(self, node: Node) -> Array:
+        """The most that rounding could have moved `value`."""
+        return self._with_rounding(node)[1]
+
+    def estimate(self, node: Node) -> Estimate:
+        """As `value`, but a stored number that is within rounding of zero counts as zero."""
+        value, rounding = self._with_rounding(node)
+        noise = evaluate(node, self._in_each_batch) - self.value(node)[..., None]
+        return Estimate(value, rounding, noise)
+
+    def _with_rounding(self, node: Node) -> tuple[Array, Array]:
+        exact, moved = {}, {}
+        for leaf in (each for each in node.walk() if each.op in ("reference", "axis")):
+            values = self.leaf(leaf)
+            floor = self._floor(leaf.value) if leaf.op == "reference" else 0.0
+            exact[leaf] = np.where(np.abs(values) <= floor, 0.0, values)
+            moved[leaf] = exact[leaf] + np.maximum(TIE * np.abs(values), floor)
+        value = evaluate(node, exact.__getitem__)
+        shifts = (evaluate(node, (exact | {leaf: moved[leaf]}).__getitem__) - value for leaf in moved)
+        return value, np.fmax(TIE * np.abs(value), sum(np.nan_to_num(np.abs(shift)) for shift in shifts))
+
+    def _floor(self, reference: Reference) -> Array | float:
+        """The size below which a stored number cannot be told from zero."""
+        element = reference.elements[0]
+        # Parameters are given, and a diagnostic such as the Euler error is about the last digits.
+        if element.array in ("parameters", "target_gap") or not element.positions:
+            return 0.0
+        if reference.is_standardised:
+            return TIE
+        return _NEAR_ZERO * np.fmax(1, np.abs(self._element(reference.level)) if reference.level else 1)
+
+    def _in_each_batch(self, leaf: Node) -> Array:
+        """A leaf's value plus each batch's part in its sampling error, along a new last axis."""
+        if leaf.op != "reference":
+            return self.leaf(leaf)[..., None]
+        moved = [self._element(each)[..., None] + self._noise(each) for each in leaf.value.elements]
+        return _finite(leaf.value.combine(moved))
+
+    def _noise(self, element: Element) -> Array | float:
+        """NaN where it is unknown. Without batches, all the errors of an array move together."""
+        error = Element(f"{element.array}_error", element.positions)
+        batches = Element(f"{element.array}_batches", (*element.positions, ("batch", None)))
+        is_simulated = element.array in _ALWAYS_SIMULATED
+        if error.array not in self._source:
+            return np.nan if is_simulated else 0.0
+        size = self._element(error) if is_simulated else np.nan_to_num(self._element(error))
+        shares = np.ones(len(self._source["batch"]) if "batch" in self._source else 1)
+        if batches.array in self._source:
+            shares = self._element(batches).astype(float)
+        # The entries are whole numbers, so only a row of zeros has a norm below 1.
+        return shares * (size / np.maximum(np.linalg.norm(shares, axis=-1), 1))[..., None]
+
+    def _element(self, element: Element) -> Array:
+        if element not in self._elements:
+            values = element.read(self._source)
+            self._elements[element] = (
+                values if isinstance(values, np.ndarray) else spread(values, self._source)
+            )
+        return self._elements[element]
+
+
+def evaluate(node: Node, leaf: Callable[[Node], Array]) -> Array:
+    """Do the arithmetic of a numeric expression, given the values of its references and axes."""
+    if node.op == "constant":
+        return np.asarray(node.value)
+    if not node.operands:
+        return leaf(node)
+    operands = [evaluate(operand, leaf) for operand in node.operands]
+    with np.errstate(all="ignore"):
+        if node.op in FUNCTIONS:
+            return _finite(FUNCTIONS[node.op](operands[0]))
+        result = reduce((ARITHMETIC | EXTREMES)[node.op], operands)
+    # NaN ^ 0 is 1, but what was undefined must stay so.
+    return np.where(np.isnan(operands[0]) | np.isnan(operands[-1]), np.nan, _finite(result))
+
+
+def spread(array: DataArray, sweep: Mapping[str, Any] | Dataset) -> Array:
+    """An array's values with the sweep's dimensions first, even if it lacks some."""
+    return array.variable.set_dims({**sweep["status"].sizes, **array.sizes}).values
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from macrosweep.errors import InputError
+from macrosweep.schema import Status
+from macrosweep.sweeps.expressions.responses import half_life
+from tests.in_process import swept
+from tests.known_sweeps import failing, known_sweep
+
+NEW_KEYNESIAN = str(Path(__file__).parents[3] / "examples" / "new_keynesian.mod")
+
+
+def test_rounding_near_zero_decides_nothing():
+    ds = swept({"model": "dmp", "grid": {"ces_sigma": [0.7, 1, 2]}, "output": {"include": ["ergodic"]}})
+    skew = "ergodic.z.skewness"
+    for claim in (f"{skew} == 0", f"1e9 * {skew} == 0", f"nondecreasing({skew}, ces_sigma)", f"{skew} <= 0"):
+        assert ds.sweep.check(claim), claim
+    assert ds.sweep.check(f"{skew} > 0 or {skew} < 0 or ergodic.z.mean - 1 != 0").passed == 0
+    assert ds.sweep.check(f"1 / {skew} > 0").undefined == 3
+
+
+def test_small_numbers_that_are_not_rounding_still_decide():
+    ds = known_sweep({"a": [1e-20, 2e-20]}, y=lambda p: 1e9 * p.a, big=lambda p: 1e6 + 1e9 * p.a)
+    ds["euler_error"] = 1e4 * ds.a
+    for claim in ("increasing(steady_state.y, a)", "1e-30 * steady_state.y > 0", "a > 0", "euler_error > 0"):
+        assert ds.sweep.check(claim), claim
+    assert ds.sweep.check("steady_state.big - 1e6 == 0")
+
+
+@pytest.mark.parametrize("value", [2**0.5, -(2**0.5), 1 / 3, 2e-7 / 3, 1234567.8])
+def test_an_axis_value_may_be_written_as_it_is_printed(value):
+    check = known_sweep(
+        {"a": [value - abs(value) / 2, value, value + abs(value) / 2]}, y=lambda p: 1
+    ).sweep.check
+    counts = [check(f"a {op} {value:.6g}").passed for op in ("<", "<=", "==", ">=", ">")]
+    assert counts == [1, 2, 1, 2, 1]
+    assert check(f"steady_state.y > 0 where {value:.6g} >= a").passed == 2
+    assert check(f"a == {value * (1 + 2e-5)!r}").passed == 0
+
+
+def test_a_word_on_an_axis_compares_as_the_number_it_stands_for():
+    grid = {"bargaining_weight": [0.1, "hosios"], "matching_elasticity": [0.3, 0.6]}
+    check = swept({"model": "dmp", "grid": grid, "output": {"include": []}}).sweep.check
+    assert (check("bargaining_weight > 0.4").passed, check('bargaining_weight == "hosios"').passed) == (1, 2)
+
+
+def test_a_claim_about_status_is_tested_at_unsolved_points():
+    ds = known_sweep(
+        {"a": [1.0, 2, 3, 4]}, status=failing(lambda p: p.a < 2, Status.INDETERMINATE), y=lambda p: p.a
+    )
+    ds["status"][3] = Status.PENDING
+
+    def tally(claim):
+        found = ds.sweep.check(claim)
+        return found.passed, found.failed, sum(found.unsolved.values())
+
+    assert tally('status == "ok"') == tally("status != indeterminate") == (2, 1, 1)
+    assert tally("status == ok and steady_state.y > 2") == (1, 2, 1)
+    assert tally("status != ok or steady_state.y > 2") == (2, 1, 1)
+    assert tally("status == ok or steady_state.y > 2") == (2, 0, 2)
+    assert tally("steady_state.y > 0 where status == ok") == (2, 0, 1)
+    for claim, message in (("status == 1", "status is a word"), ("status == 'okay'", "Did you mean 'ok'")):
+        with pytest.raises(InputError, match=message):
+            ds.sweep.check(claim)
+
+
+def test_summaries_of_a_response_match_an_autoregression():
+    rho = np.array([0.3, 0.8, 0.99])
+    sweep = swept({"model": NEW_KEYNESIAN, "grid": {"rho": rho}, "output": {"include": ["irf"]}}).sweep
+    assert sweep["peak(irf.e_r.r)"].values == pytest.approx(0.005)
+    assert sweep["trough(irf.e_r.r)"].values == pytest.approx(0.005 * rho**11)
+    assert sweep["sum(irf.e_r.r) / irf.e_r.0.r"].values == pytest.approx((1 - rho**12) / (1 - rho))
+    expected = [*np.log(0.5) / np.log(rho[:2]), np.nan]
+    assert sweep["half_life(irf.e_r.r)"].values == pytest.approx(expected, nan_ok=True)
+    assert sweep["half_life(irf.e_i.r)"].isnull().all()
+    assert sweep.table("peak(irf.e_r.r)")["peak(irf.e_r.r)"].tolist() == pytest.approx([0.005] * 3)
+    for text, message in (
+        ("peak(irf.r)", r"as in peak\(irf.e_r.x\)"),
+        ("sum(steady_state.r)", "no horizons"),
+    ):
+        with pytest.raises(InputError, match=message):
+            sweep[text]
+
+
+def test_a_half_life_counts_from_the_largest_size():
+    paths = np.array([[0, -1, -4, -3, -2, -1], [2, 0, 0, 0, 0, 0], [2, -2, 0, 0, 0, 0]])
+    assert half_life(paths, np.arange(6)) == pytest.approx([2, 0.5, 0.25])
