@@ -20,6 +20,7 @@ _HOMES = {
     "run": "api.running",
     "open_sweep": "api.running",
     "verify": "api.verification",
+    "boundary": "api.boundaries",
     "Model": "solvers.one_state.model",
     "BaseModel": "solvers.base_model",
     "Rejection": "solvers.base_model",
