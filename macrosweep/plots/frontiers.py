@@ -70,6 +70,9 @@ def plot_frontier(
             zorder=1,
         )
         handles.append(Line2D([], [], color=color, label=label))
+    for side, (marker, where) in enumerate((("v", "below"), ("^", "above"))):
+        if hue and (found["holds_above"] == side).any():
+            marks.append(Line2D([], [], color=MUTED, marker=marker, linestyle="", label=f"true {where}"))
     if found["gap_from"].notnull().any():
         marks.append(Line2D([], [], color="#c4c4c4", linewidth=3, label="cannot be tested"))
     heading = literal(frontier.attrs["claim"], 72, 2), held_title(part, Axes.of(ds), shown)

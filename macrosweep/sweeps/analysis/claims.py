@@ -23,6 +23,7 @@ from macrosweep.sweeps.analysis.derived import json_attribute
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.expressions.conditions import assess, previous_place
 from macrosweep.sweeps.expressions.parser import parse_claim
+from macrosweep.sweeps.expressions.values import Points
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -92,7 +93,8 @@ def evaluate_checks(ds: Dataset, checks: Mapping[str, str]) -> dict[str, dict[st
 
 def claim_outcomes(results: Results, text: str) -> Array:
     """At each point, 1 if the claim is true, 0 if it is false, and NaN if it is not tested."""
-    return assess(parse_claim(text, results.layout, results.axes), results.points).outcome
+    points = Points(results.ds, status=results.status, with_noise=False)
+    return assess(parse_claim(text, results.layout, results.axes), points).outcome
 
 
 def check_claim(
@@ -159,12 +161,14 @@ def check_claim(
     return replace(result, summary=_summary(result, int(tested.sum()), noun, beyond_noise))
 
 
-def _samples_to_settle(results: Results, score: Array, noisy: Array) -> dict[str, int | None]:
+def _samples_to_settle(results: Results, score: Array, noisy: Array) -> dict[str, int | None] | None:
     """Standard errors fall with the root of the samples. No number of them settles a margin of zero."""
     samples = json_attribute(results.ds, "spec").get("simulation", {}).get("samples")
     if samples is None:
-        axis = results.axes.get("simulation_samples") or results.axes.named("samples")
-        samples = axis.broadcast(axis.values)
+        axis = results.axes.get("simulation_samples") or results.axes.get("samples")
+        if axis is None:
+            return None
+        samples = axis.broadcast(axis.numbers)
     with np.errstate(all="ignore"):
         needed = np.sort((samples * (NOISE_BAND / score) ** 2)[noisy])
     shares = {"half": needed[(len(needed) - 1) // 2], "all": needed[-1]}

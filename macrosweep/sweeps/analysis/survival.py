@@ -34,18 +34,13 @@ class Again(NamedTuple):
 class _Patched(Points):
     """A sweep in which the sampled points have the results of a variation."""
 
-    def __init__(self, stored: Points, sample: Array, again: Again) -> None:
-        vars(self).update(vars(stored))
-        self._sample, self._again = sample, again
-        self.status = self._patched(stored.status, again.status)
+    def __init__(self, results: Results, sample: Array, again: Again) -> None:
+        self._stored, self._sample, self._again = results.points, sample, again
+        super().__init__(results.ds, status=self._patched(results.status, again.status), with_noise=False)
 
     def read(self, reference: Reference) -> Array:
-        stored = super().read(reference)
-        return (
-            self._patched(stored, self._again.values[reference])
-            if reference in self._again.values
-            else stored
-        )
+        stored, new = self._stored.read(reference), self._again.values.get(reference)
+        return stored if new is None else self._patched(stored, new)
 
     def _patched(self, stored: Array, values: Array) -> Array:
         patched = np.array(stored)
@@ -108,7 +103,7 @@ def survival(
         for column, again in enumerate(variations):
             # A step from a new number to a stored one would show the variation's effect on the level.
             whole = np.all([np.isin(each, sample[again.status == Status.OK]) for each in beside], axis=0)
-            found = assess(claim, _Patched(stored, sample, again)).outcome.ravel()[sample]
+            found = assess(claim, _Patched(results, sample, again)).outcome.ravel()[sample]
             after[row, column] = np.where(whole & ~np.isnan(before[row]), found, np.nan)
     flipped = (np.abs(after - before[:, None]) == 1).sum(axis=2)
     true_at, false_at = np.reshape(verdicts, (-1, 2)).astype(int).T

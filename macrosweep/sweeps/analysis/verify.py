@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ MAX_SAMPLE = 10_000
 # A statistic has moved if it changes by this share of its range or, where it has none, of its size.
 MOVED = 0.01
 
-_COMPARED_ARRAYS = ("ergodic", "cycle", "welfare")
+_COMPARED_ARRAYS = ("ergodic", "filtered", "cycle", "welfare")
 # Differences below this, relative to the statistic or to 1, are the solver's own noise.
 _NOISE = 1e-9
 _CELLS_PER_SLAB = 10_000_000
@@ -123,6 +123,7 @@ def _try(vary: Variation, spec: Spec, originals: Sequence[Point], references: Se
     done: dict[str, None] = {}
     skipped: dict[str, None] = {}
     outcomes, again = [], Again.blank(references, len(originals))
+    parsed_for, parsed = Layout(), {}
     for row, original in enumerate(originals):
         try:
             point, description = vary(spec.model, original)
@@ -135,11 +136,18 @@ def _try(vary: Variation, spec: Spec, originals: Sequence[Point], references: Se
         arrays = solve_points(spec.model, point.parameters, {}, point.settings, layout)
         again.status[row] = status = Status(arrays["status"][0])
         outcomes.append(status.label + f": {arrays['reason'][0]}" * (status != Status.OK))
-        for each in references if status == Status.OK else ():
-            # Some arrays are filled by some methods only, or by a calibration.
-            with suppress(InputError):
-                again.values[each][row] = parse_reference(each.text, layout).evaluate(arrays)[0]
+        if layout != parsed_for:
+            parsed_for, parsed = layout, dict(_found_in(layout, references))
+        for each, here in parsed.items() if status == Status.OK else ():
+            again.values[each][row] = here.evaluate(arrays)[0]
     return _Trial(", ".join(done or skipped), outcomes, again)
+
+
+def _found_in(layout: Layout, references: Sequence[Reference]) -> Iterator[tuple[Reference, Reference]]:
+    """Some arrays are filled by some methods only, or by a calibration."""
+    for each in references:
+        with suppress(InputError):
+            yield each, parse_reference(each.text, layout)
 
 
 def _ranges(results: Results, nodes: Mapping[str, Node]) -> Array:

@@ -120,7 +120,10 @@ def _in_any_case(text: str, layout: Layout) -> tuple[str, Node]:
     try:
         return text, parse_quantity(text, layout, {})
     except InputError:
-        for other in (text[:1].lower() + text[1:], text.lower()):
+        # Where the model has capitals, Y and y may be two variables.
+        names = (*layout.coords["variable"].values, *layout.coords["parameter"].values)
+        has_capitals = any(name != name.lower() for name in names)
+        for other in (text[:1].lower() + text[1:], text if has_capitals else text.lower()):
             with suppress(InputError):
                 return other, parse_quantity(other, layout, {})
         raise

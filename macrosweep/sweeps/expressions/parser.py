@@ -239,7 +239,8 @@ class _Parser:
         if token in self.axes:
             axis = self.axes[token]
             return Node("axis", "number" if axis.is_numeric else "word", value=axis)
-        if token in self.labels("parameter"):
+        is_number = token in self.layout.arrays and not self.layout.arrays[token].dims
+        if token in self.labels("parameter") and not is_number:
             return self.reference(f"parameters.{token}")
         if "." not in token and token not in (*self.layout.arrays, SLOPE):
             raise self.unknown(token)

@@ -223,6 +223,10 @@ def _describe(array: str, at: Mapping[str, int], layout: Layout) -> tuple[str, s
         return long_name, units if moment in _MOMENTS_IN_LEVELS else UNIT_FREE
     if at.keys() == {"variable", "other"}:
         return f"{prefix} of {names['variable']} and {names['other']}", UNIT_FREE
+    if array == "irf" and "variable" in at:
+        to = f" to {names['innovation']}" if "innovation" in names else ""
+        when = f" at horizon {names[HORIZON]}" if HORIZON in names else ""
+        return f"response of {names['variable']}{to}{when}", units
     if array == "steady_state" and "variable" in at:
         return f"{prefix} {names['variable']}", units
     if array in ("parameters", "welfare") and len(at) == 1:

@@ -50,6 +50,8 @@ class Points:
         For such arrays, each axis' value in each row.
     status
         In place of the source's own. It is negative at points that are no longer part of the sweep.
+    with_noise
+        False leaves sampling errors unread and unknown, which saves most of the memory.
     """
 
     def __init__(
@@ -57,8 +59,9 @@ class Points:
         source: Mapping[str, Any] | Dataset,
         columns: Mapping[str, Array] | None = None,
         status: Array | None = None,
+        with_noise: bool = True,
     ) -> None:
-        self._source, self._columns = source, columns
+        self._source, self._columns, self._with_noise = source, columns, with_noise
         self._elements: dict[Element, Array] = {}
         self.status: Array = np.asarray(source["status"]) if status is None else status
 
@@ -122,7 +125,7 @@ class Points:
         error = Element(f"{element.array}_error", element.positions)
         batches = Element(f"{element.array}_batches", (*element.positions, ("batch", None)))
         is_simulated = element.array in _ALWAYS_SIMULATED
-        if error.array not in self._source:
+        if error.array not in self._source or not self._with_noise:
             return np.nan if is_simulated else 0.0
         size = self._element(error) if is_simulated else np.nan_to_num(self._element(error))
         shares = np.ones(len(self._source["batch"]) if "batch" in self._source else 1)

@@ -25,7 +25,7 @@ def parse_calibrate(given: Any, base_dir: Path, known: Mapping[str, Parameter]) 
         if _AMERICAN[american] not in table:
             table[_AMERICAN[american]] = table.pop(american)
     if "targets" in table:
-        table["targets"] = _targets(table["targets"], base_dir)
+        table["targets"] = read_targets(table["targets"], base_dir)
     if "weights" in table:
         table["weights"] = _weights(table["weights"], list(table.get("targets", ())))
     if "bounds" in table:
@@ -104,7 +104,8 @@ def _bounds(given: Any, known: Mapping[str, Parameter]) -> dict[str, Any]:
     return bounds
 
 
-def _targets(given: Any, base_dir: Path) -> dict[str, Any]:
+def read_targets(given: Any, base_dir: Path) -> dict[str, Any]:
+    """Values by statistic, from a table or from the file that `given` names."""
     if isinstance(given, str):
         path = base_dir / given
         place = str(path)
