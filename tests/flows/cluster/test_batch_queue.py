@@ -3,6 +3,8 @@ import re
 import shutil
 import socket
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
@@ -90,26 +92,58 @@ def slurm(tmp_path, monkeypatch):
         subprocess.run(["scancel", "--partition=short"])
 
 
-@pytest.mark.slow
-def test_a_sweep_on_slurm_outlives_its_workers(probe, slurm):
+def cluster_table(probe, **keys):
     options = {
         "log_directory": str(probe.home / "jobs"),
         "job_script_prologue": ["export API_TOKEN=not-for-the-store"],
         "worker_extra_args": ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
     }
-    cluster = {"kind": "slurm", "memory": "2GB", "walltime": "00:00:40", "interface": "lo", "max_workers": 2}
+    return {"kind": "slurm", "memory": "2GB", "interface": "lo", "options": options} | keys
+
+
+def jobs(states):
+    listing = ["squeue", "--noheader", "--name=macrosweep", f"--states={states}", "--format=%i"]
+    return set(subprocess.check_output(listing, text=True).split())
+
+
+@pytest.mark.slow
+def test_a_refused_job_stops_the_run_with_the_queues_message(probe, slurm):
     with pytest.raises(MacrosweepError, match=r"slurm refused the job: .*[Ii]nvalid partition"):
         macrosweep.run(
-            probe.spec(cluster=cluster | {"queue": "absent"}), probe.home / "refused", prefect=False, wait=30
+            probe.spec(cluster=cluster_table(probe, queue="absent")), probe.out, prefect=False, wait=30
         )
 
-    probe.order(pause=1)
-    spec = probe.spec(12, 8, cluster=cluster | {"options": options})
-    ds = macrosweep.run(spec, probe.out, prefect=False, block_size=1, wait=120)
+
+@pytest.mark.slow
+@pytest.mark.parametrize("processes", [1, 2])
+def test_a_sweep_on_slurm_outlives_its_workers(probe, slurm, processes):
+    probe.order(pause=2)
+    cluster = cluster_table(probe, walltime="00:00:50", cores=processes, processes=processes, max_workers=2)
+    with ThreadPoolExecutor() as pool:
+        spec = probe.spec(12, 8, cluster=cluster)
+        running = pool.submit(macrosweep.run, spec, probe.out, prefect=False, block_size=1, wait=120)
+        wait_for(lambda: time.sleep(1) or running.done() or len(jobs("all")) > 2 // processes, 300)
+        probe.order()
+        ds = running.result()
     assert (ds.status == 1).all()
     assert "not-for-the-store" not in str(ds.attrs)
     logs = [file.read_text() for file in (probe.home / "jobs").glob("*.err")]
-    assert len(logs) > 2
-    assert any("lifetime" in log for log in logs)
+    assert len(logs) > 2 // processes
+    assert any("lifetime" in log and log.count("Registered to") == processes for log in logs)
     assert not any("TIME LIMIT" in log for log in logs)
-    wait_for(lambda: not subprocess.check_output(["squeue", "--noheader"]), 60)
+    wait_for(lambda: not jobs("pending,running"), 60)
+
+
+@pytest.mark.slow
+def test_on_a_busy_queue_jobs_keep_their_places(probe, slurm):
+    occupy = ["sbatch", "--parsable", "--cpus-per-task=2", "--output=/dev/null", "--wrap=sleep 600"]
+    other = subprocess.check_output(occupy, text=True).strip()
+    spec = probe.spec(8, 4, cluster=cluster_table(probe, cores=2, processes=2, max_workers=7))
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(macrosweep.run, spec, probe.out, prefect=False, block_size=1, wait=200)
+        waiting = wait_for(lambda: time.sleep(0.5) or (len(found := jobs("pending")) == 3 and found))
+        time.sleep(45)
+        assert jobs("all") == jobs("pending") == waiting
+        subprocess.run(["scancel", other], check=True)
+        assert (running.result().status == 1).all()
+    wait_for(lambda: not jobs("pending,running"), 60)
