@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, field_validator, model_validator
 
 MAX_SIMULATED_PERIODS = 20_000_000
 MIN_OBSERVATIONS = 4
@@ -69,9 +69,17 @@ class OutputSettings(Table):
     policy_points: Annotated[StrictInt, Field(ge=2, le=1001)] = 21
     irf_size: StrictFloat = -2.0
     irf_state: StrictFloat | dict[str, StrictFloat] | None = None
+    irf_shock: Positive | Literal["sustaining"] | None = None
     irf_periods: Annotated[StrictInt, Field(ge=1, le=1000)] = 40
     saddle_periods: Annotated[StrictInt, Field(ge=2, le=5000)] = 60
     band: tuple[Annotated[StrictFloat, Field(ge=2)], Annotated[StrictFloat, Field(le=1000)]] | None = None
+
+    @field_validator("irf_shock", mode="before")
+    @classmethod
+    def _level_or_word(cls, value: Any) -> Any:
+        if value not in (None, "sustaining") and not (type(value) in (int, float) and 0 < value < 1e300):
+            raise ValueError('the shock must be a positive level of z, or "sustaining"')
+        return value
 
     @model_validator(mode="after")
     def _band_in_order(self) -> Self:

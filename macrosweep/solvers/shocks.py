@@ -14,6 +14,8 @@ from macrosweep.solvers.parameters import Array, Parameter, Values, with_default
 
 MAX_SHOCK_STATES = 101
 TAUCHEN_WIDTH = 3.0
+# Published chains have rounded rows. One whose sum is this near 1 is rescaled.
+ROUNDED_ROW = 1e-3
 
 _AUTOREGRESSION = (
     Parameter("shock_persistence", "AR(1) coefficient of the shock", 0.9, "(-1, 1)"),
@@ -21,12 +23,13 @@ _AUTOREGRESSION = (
     Parameter("shock_states", "number of states in the chain", 7, f"[2, {MAX_SHOCK_STATES}]", "integer"),
     Parameter(
         "shock_method",
-        "how the AR(1) becomes a chain (Tauchen spans ±3 s.d.)",
+        "how the AR(1) becomes a chain",
         "rouwenhorst",
         kind="choice",
         choices=("rouwenhorst", "tauchen"),
     ),
     Parameter("shock_scale", "z = 1 + x or z = exp x", "log", kind="choice", choices=("level", "log")),
+    Parameter("shock_width", "Tauchen's chain spans this many s.d. each way", TAUCHEN_WIDTH, "(0, 20]"),
 )
 _EXPLICIT = (
     Parameter("shock_values", "increasing levels of z, in place of the AR(1)", kind="vector"),
@@ -52,6 +55,15 @@ class Chain:
     @property
     def levels(self) -> Array:
         return self.level(self.deviations)
+
+    @property
+    def moments(self) -> tuple[Array, Array, Array]:
+        """The chain's own mean, standard deviation and autocorrelation."""
+        mean = (self.stationary * self.deviations).sum(axis=1)
+        centred = self.deviations - mean[:, None]
+        variance = (self.stationary * centred**2).sum(axis=1)
+        lagged = np.einsum("bz,bzy,by->b", self.stationary * centred, self.transition, centred)
+        return mean, np.sqrt(variance), lagged / variance
 
     def level(self, deviation: Array) -> Array:
         return np.exp(deviation) if self.in_logs else 1 + deviation
@@ -84,17 +96,15 @@ def markov_chain(p: Values) -> Chain:
             np.array(p.shock_values, dtype=float) - 1,
             stationary_distribution(transition),
         )
-        mean = stationary @ deviations
-        centred = deviations - mean
-        variance = stationary @ centred**2
-        rho = (stationary * centred) @ transition @ centred / variance
-        process = np.array([[mean, rho, np.sqrt(variance * (1 - rho**2))]])
-        return Chain(deviations[None], transition[None], stationary[None], process, False).take(
-            np.zeros(batch, int)
-        )
+        chain = Chain(deviations[None], transition[None], stationary[None], np.empty((1, 3)), False)
+        mean, sd, rho = chain.moments
+        chain.autoregression[:] = np.stack([mean, rho, sd * np.sqrt(np.maximum(1 - rho**2, 0))], axis=1)
+        return chain.take(np.zeros(batch, int))
     persistence, sd = p.shock_persistence.ravel(), p.shock_sd.ravel()
-    distinct, which = np.unique(persistence, return_inverse=True)
-    chains = [_standard_chain(p.shock_method, p.shock_states, float(rho)) for rho in distinct]
+    shapes = list(zip(persistence.tolist(), p.shock_width.ravel().tolist(), strict=True))
+    positions = {shape: position for position, shape in enumerate(set(shapes))}
+    chains = [_standard_chain(p.shock_method, p.shock_states, *shape) for shape in positions]
+    which = [positions[shape] for shape in shapes]
     grid, transition, stationary = (np.stack(part)[which] for part in zip(*chains, strict=True))
     unconditional_sd = sd / np.sqrt(1 - persistence**2)
     return Chain(
@@ -107,8 +117,10 @@ def markov_chain(p: Values) -> Chain:
 
 
 @lru_cache(maxsize=256)
-def _standard_chain(method: str, states: int, persistence: float) -> tuple[Array, Array, Array]:
-    grid, transition = (rouwenhorst if method == "rouwenhorst" else tauchen)(states, persistence)
+def _standard_chain(method: str, states: int, persistence: float, width: float) -> tuple[Array, Array, Array]:
+    grid, transition = (
+        tauchen(states, persistence, width) if method == "tauchen" else rouwenhorst(states, persistence)
+    )
     return grid, transition, stationary_distribution(transition)
 
 
@@ -123,9 +135,9 @@ def rouwenhorst(states: int, persistence: float) -> tuple[Array, Array]:
     return math.sqrt(states - 1) * np.linspace(-1, 1, states), np.array(rows)
 
 
-def tauchen(states: int, persistence: float) -> tuple[Array, Array]:
+def tauchen(states: int, persistence: float, width: float = TAUCHEN_WIDTH) -> tuple[Array, Array]:
     """Tauchen's (1986) chain for an AR(1) of unit variance."""
-    grid = np.linspace(-TAUCHEN_WIDTH, TAUCHEN_WIDTH, states)
+    grid = np.linspace(-width, width, states)
     edges = np.concatenate([[-np.inf], (grid[1:] + grid[:-1]) / 2, [np.inf]])
     scores = (edges - persistence * grid[:, None]) / math.sqrt(1 - persistence**2)
     # Each cell is measured from its nearer tail, so small probabilities keep their digits.
@@ -170,9 +182,12 @@ def explicit_chain_problem(values: Any, transition: Any) -> str | None:
         return "shock_values must increase, from zero or above"
     if matrix.shape != (len(levels), len(levels)):
         return f"shock_transition must be {len(levels)} x {len(levels)}, like shock_values"
-    wrong = (matrix < 0).any(axis=1) | (np.abs(matrix.sum(axis=1) - 1) > 1e-8)
-    if wrong.any():
-        return f"row {wrong.argmax() + 1} of shock_transition must hold probabilities that sum to 1"
+    for number, row in enumerate(matrix, 1):
+        rule = f"row {number} of shock_transition must hold probabilities that sum to 1"
+        if row.min() < 0:
+            return f"{rule}, and it holds {row.min():g}"
+        if abs(row.sum() - 1) > ROUNDED_ROW * (1 + 1e-9):
+            return f"{rule}, to within {ROUNDED_ROW:g}, and its sum is {row.sum():.8g}"
     if np.isnan(stationary_distribution(matrix)).any():
         return "shock_transition must let every state be reached from every other"
     return None

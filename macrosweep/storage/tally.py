@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from macrosweep.schema import Standard, Status
 from macrosweep.storage.dataset import Arrays
@@ -16,7 +18,45 @@ from macrosweep.storage.tiling import Indices
 
 # A point is worth a warning when its periods have several equilibria more often than this.
 AMBIGUOUS_SHARE = 1e-4
-_TALLIED = ("status", "reason", "euler_error", "mean_euler_error", "judged_by", "multiplicity_share")
+MOST_WARNINGS = 10
+_NUMBER = re.compile(r"[-+]?\d[\d,]*\.?\d*(e[-+]?\d+)?")
+_TALLIED = (
+    "status",
+    "reason",
+    "warning",
+    "euler_error",
+    "mean_euler_error",
+    "judged_by",
+    "multiplicity_share",
+)
+
+
+class Warned(NamedTuple):
+    """How many points have one kind of warning, the first of them, and its text there."""
+
+    points: int
+    first: int
+    text: str
+
+
+def kind_of(message: str) -> str:
+    """Reasons or warnings that differ only in their numbers are of one kind."""
+    return _NUMBER.sub("#", message)
+
+
+def count_warnings(texts: NDArray[Any], points: Indices | None = None) -> dict[str, Warned]:
+    """By kind, among the `warning` of some points. `first` is one of `points`, or else a position."""
+    kinds: dict[str, Warned] = {}
+    for position in np.flatnonzero(texts != "").tolist():
+        for text in str(texts[position]).splitlines():
+            _add_warning(kinds, Warned(1, position if points is None else int(points[position]), text))
+    return kinds
+
+
+def _add_warning(kinds: dict[str, Warned], new: Warned) -> None:
+    kind = kind_of(new.text)
+    old = kinds.get(kind, new._replace(points=0))
+    kinds[kind] = Warned(old.points + new.points, *min(old[1:], new[1:]))
 
 
 @dataclass
@@ -27,6 +67,7 @@ class Tally:
     # Among the ok points: how many are "kinked" or "ambiguous", and the largest errors.
     kinds: Counter[str] = field(default_factory=Counter)
     errors: dict[str, float] = field(default_factory=dict)
+    warnings: dict[str, Warned] = field(default_factory=dict)
 
     @classmethod
     def of_block(cls, points: Indices, arrays: Arrays) -> Tally:
@@ -39,6 +80,8 @@ class Tally:
             if status not in (Status.OK, Status.PENDING):
                 tally.examples[status.label] = (int(points[first]), str(arrays["reason"][first]))
         ok = arrays["status"] == Status.OK
+        if "warning" in arrays:
+            tally.warnings = count_warnings(arrays["warning"], points)
         kinked = ok & (arrays.get("judged_by", Standard.NONE) == Standard.MEAN_ERROR)
         tally.kinds["kinked"] = int(kinked.sum())
         tally.kinds["ambiguous"] = int((ok & (arrays.get("multiplicity_share", 0) > AMBIGUOUS_SHARE)).sum())
@@ -67,8 +110,16 @@ class Tally:
         self.kinds.update(other.kinds)
         for key, error in other.errors.items():
             self.errors[key] = max(error, self.errors.get(key, error))
+        for warned in other.warnings.values():
+            _add_warning(self.warnings, warned)
 
     def to_dict(self, store: Store) -> dict[str, Any]:
+        warnings = [
+            {"count": count, "point": store.describe_point(first), "text": text}
+            for count, first, text in sorted(
+                self.warnings.values(), key=lambda each: (-each.points, each[1:])
+            )
+        ]
         return {
             "counts": {each.label: self.counts[each.label] for each in Status if self.counts[each.label]},
             "examples": {
@@ -77,6 +128,7 @@ class Tally:
             },
             **+self.kinds,
             **self.errors,
+            **({"warnings": warnings[:MOST_WARNINGS]} if warnings else {}),
         }
 
 

@@ -114,7 +114,7 @@ class Solution:
         state: float | None = None,
         periods: int = 40,
         *,
-        z: float | None = None,
+        z: float | str | None = None,
         relative: bool = False,
     ) -> xr.Dataset:
         """Generalised impulse responses: each variable's expected path with the shock, less that without.
@@ -125,6 +125,7 @@ class Solution:
             The innovation at horizon 0, in standard deviations.
         state, z
             The state at the start and the shock's level the period before; by default the steady state.
+            `z="sustaining"` is the level that would hold `state` still.
         periods
             The number of horizons.
         relative

@@ -42,22 +42,21 @@ class OneStateSolution(MarkovSolution):
         state: float | None = None,
         periods: int = 40,
         *,
-        z: float | None = None,
+        z: float | str | None = None,
         relative: bool = False,
     ) -> xr.Dataset:
-        asked = parse_table(
-            OutputSettings, {"irf_size": size, "irf_state": state, "irf_periods": periods}, "irf"
-        )
-        if z is not None and not finite_list(z, "z").min() > 0:
-            raise InputError(f"z must be positive, not {z!r}")
+        shock = z if z is None or isinstance(z, str) else finite_list(z, "z").min().item()
+        given = {"irf_size": size, "irf_state": state, "irf_shock": shock, "irf_periods": periods}
+        asked = parse_table(OutputSettings, given, "irf")
         rule = self._rule_from(state)
         with np.errstate(all="ignore"):
-            shocked, baseline = expected_paths(
-                rule, self.settings.solver, asked.irf_size, state, asked.irf_periods, z
-            )[:, 0]
+            shocked, baseline = expected_paths(rule, self.settings.solver, asked)[:, 0]
             response = (shocked - baseline) / (np.abs(baseline) if relative else 1)
         if np.isnan(response).all():
-            raise MacrosweepError(f"no solution reaches the states that a shock of {size:g} s.d. leads to")
+            cause = "no shock holds this state still, or " if asked.irf_shock == "sustaining" else ""
+            raise MacrosweepError(
+                f"{cause}no solution reaches the states that a shock of {size:g} s.d. leads to"
+            )
         horizon = ("horizon", np.arange(len(response)), {"long_name": "periods after the shock"})
         result = self._labelled(
             dict(zip(self.model.variables, response.T, strict=True)), ("horizon",), {"horizon": horizon}

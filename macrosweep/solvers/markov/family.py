@@ -2,14 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from macrosweep.errors import InputError
 from macrosweep.schema import ArraySpec, Coordinate, Layout, Status
-from macrosweep.solvers.family import Family, Outcome, Request, Solved
+from macrosweep.solvers.family import Family, Outcome, Request, Solved, joined_warnings
 from macrosweep.solvers.inputs import with_model_defaults
+from macrosweep.solvers.markov import fit
 from macrosweep.solvers.markov.model import MarkovModel
 from macrosweep.solvers.markov.variations import more_nodes, more_shock_states, other_method
 from macrosweep.solvers.parameters import Values
@@ -45,11 +47,18 @@ class MarkovFamily(Family[ModelType]):
     def solve(self, model: ModelType, p: Values, count: int, settings: Settings) -> Iterator[Outcome[Solved]]:
         if p.shock_values is not None and (why := explicit_chain_problem(p.shock_values, p.shock_transition)):
             yield Outcome(np.arange(count), Status.INVALID, why)
-        else:
-            yield from self.solve_on_chain(model, p, count, settings)
+            return
+        fitted = fit.chain_fit(p, count)
+        for outcome in self.solve_on_chain(model, p, count, settings):
+            if outcome.status == Status.OK:
+                arrays = {name: values[outcome.rows] for name, values in fitted.items()}
+                if "warning" in arrays and "warning" in outcome.arrays:
+                    arrays["warning"] = joined_warnings(arrays["warning"], outcome.arrays["warning"])
+                outcome = replace(outcome, arrays=outcome.arrays | arrays)
+            yield outcome
 
     def layout(self, model: ModelType, request: Request) -> Layout:
-        layout = Layout(dict(_ARRAYS)) | super().layout(model, request)
+        layout = Layout(_ARRAYS | fit.ARRAYS) | super().layout(model, request)
         if any("shock" in array.dims for array in layout.arrays.values()):
             states = tuple(range(_most_shock_states(model, request)))
             layout |= Layout(
@@ -71,6 +80,9 @@ class MarkovFamily(Family[ModelType]):
         fixed, varying, settings = request
         if conflict := shock_conflict({**fixed, **varying}):
             raise InputError(conflict)
+        methods = varying.get("shock_method", [with_model_defaults(model, fixed)["shock_method"]])
+        if "shock_width" in {*fixed, *varying} and "tauchen" not in list(methods):
+            raise InputError(f'{place("shock_width")} applies only with shock_method = "tauchen"')
         chain = fixed.get("shock_values"), fixed.get("shock_transition")
         if chain[0] is not None and chain[1] is not None and (problem := explicit_chain_problem(*chain)):
             raise InputError(f"{place('shock_values')}, {place('shock_transition')}: {problem}")

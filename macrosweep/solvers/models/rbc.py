@@ -47,6 +47,7 @@ class Rbc(Model):
         "multiplier": Variable("multiplier on the investment floor", "utils per good"),
         "risk_free_rate": Variable("risk-free rate", "per quarter"),
     }
+    smooth_variables = tuple(variables)
 
     def calibrate(self, p: Values) -> Mapping[str, Array]:
         alpha, delta = p.capital_share, p.depreciation

@@ -57,6 +57,7 @@ class Search(Model):
         "vacancy_wedge": Variable("optimal tax on vacancy costs"),
         "employment_wedge": Variable("optimal tax on last month's jobs", "goods per job"),
     }
+    smooth_variables = tuple(variables)
 
     def household(self, p: Values, now: Values, u: Array, market_goods: Array) -> dict[str, Array]:
         """`c`, the `flow_value` of unemployment and marginal utility, given output net of vacancy costs."""

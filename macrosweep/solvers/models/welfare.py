@@ -10,13 +10,13 @@ from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.methods import newton
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.one_state.statistics.welfare import (
-    CONSUMPTION_SHARE,
     Welfare,
     consumption_equivalent,
     mean_utility,
 )
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import SolverSettings
+from macrosweep.solvers.statistics.welfare import CONSUMPTION_SHARE
 
 _WORKERS = {
     "employed_value": ("present value of an employed worker's income", "goods"),

@@ -4,6 +4,15 @@ from collections.abc import Callable
 from functools import cached_property, partial, update_wrapper
 from typing import Any
 
+# Options for a kernel that makes no array: its caller passes the outputs and the work space. It compiles
+# several times faster than one that does, and every kernel of a default solve adds to the first wait.
+PLAIN_LOOPS: dict[str, Any] = {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
+
 
 class _Kernel:
     def __init__(self, options: dict[str, Any], function: Callable[..., Any]) -> None:

@@ -6,16 +6,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from macrosweep.solvers.numerics.basis import Basis, Chebyshev, Stencil
+from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.numerics.krylov import solve_expectational
 from macrosweep.solvers.numerics.roots import solve_each
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.parameters import Array, Values
+from macrosweep.solvers.shocks import Chain
 
 MAX_HISTOGRAM_ROUNDS = 200_000
-DENSE_ENTRIES = 200_000
+DENSE_ENTRIES = 30_000
+LARGEST_TOTAL_WEIGHT = 5
+# In periods. A root nearer to 1 cannot be told from a unit root.
+LONGEST_MEMORY = 1e7
+# In a period, as a share of the state's s.d.
+LARGEST_ESCAPE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,27 +49,36 @@ class Quadrature:
     def variables(self) -> Array:
         return self.economy.variables(self.now)
 
-    @cached_property
+    @property
     def mass(self) -> Array:
-        chain = self.economy.chain
-        first, weights = self.stencil
-        if not isinstance(self.basis, Chebyshev):
-            start = np.zeros(first.shape[1:])
-            nearest = np.abs(self.basis.knots - self.economy.steady_state.item()).argmin()
-            start[:, nearest] = chain.stationary[0]
-            return _histogram(np.ascontiguousarray(chain.transition[0]), first[0], weights[0], start)[None]
-        batch, shocks, nodes = first.shape
-        size = shocks * nodes
-        mass = np.empty((batch, size))
-        step = max(1, DENSE_ENTRIES // size**2)
-        for low in range(0, batch, step):
-            matrices = _balance_equations(
-                np.ascontiguousarray(chain.transition[low : low + step]), weights[low : low + step]
-            )
-            mass[low : low + step] = solve_each(
-                matrices.swapaxes(1, 2), np.full((len(matrices), size, 1), 1 / size)
-            )[..., 0]
-        return mass.reshape(first.shape)
+        return self._distribution[0]
+
+    @property
+    def exists(self) -> Array:
+        """Whether each calibration's mass stands for an ergodic distribution: it may not have one."""
+        return self._distribution[1]
+
+    @cached_property
+    def _distribution(self) -> tuple[Array, Array]:
+        chain, following = self.economy.chain, self.now.next_state
+        beyond = np.abs(following - np.clip(following, *self.basis.bounds))
+        if isinstance(self.basis, Chebyshev):
+            mass, settles = _balance(chain, self.stencil.weights)
+            low, high = self.basis.bounds
+            settles &= (beyond <= 1e-6 * (high - low)).all(axis=(1, 2))
+        else:
+            mass = self._pushed_forward()
+            settles = _stays_on_grid(mass, following, beyond)
+        # The weights of a true distribution sum, in absolute value, to less than the Lebesgue constant.
+        has_signs = np.abs(mass).sum(axis=(1, 2)) < LARGEST_TOTAL_WEIGHT
+        return mass, settles & has_signs & (np.abs(mass.sum(axis=2) - chain.stationary).max(axis=1) < 1e-7)
+
+    def _pushed_forward(self) -> Array:
+        chain, (first, weights) = self.economy.chain, self.stencil
+        start = np.zeros(first.shape[1:])
+        nearest = np.abs(self.basis.nodes - self.economy.steady_state).argmin()
+        start[:, nearest] = chain.stationary[0]
+        return _histogram(np.ascontiguousarray(chain.transition[0]), first[0], weights[0], start)[None]
 
     def mean(self, values: Array) -> Array:
         """The ergodic mean of values (..., batch, shock, node)."""
@@ -71,7 +86,14 @@ class Quadrature:
 
     def expect(self, values: Array, stencil: Stencil | None = None) -> Array:
         """Next period's expected values (any, batch, shock, node), from the nodes or a stencil's points."""
-        return _gather(np.ascontiguousarray(self.economy.expectation(values)), *(stencil or self.stencil))
+        expected, (first, weights) = self.economy.expectation(values), stencil or self.stencil
+        if isinstance(self.basis, Chebyshev):
+            return np.moveaxis(weights @ np.moveaxis(expected, 0, -1), -1, 0)
+        flat, places = (
+            expected.reshape(len(values), self.mass.size),
+            first + values.shape[3] * np.arange(first.shape[1])[:, None],
+        )
+        return flat.take(places, axis=1) * weights[..., 0] + flat.take(places + 1, axis=1) * weights[..., 1]
 
     def present_value(self, flow: Array, today: Array, tomorrow: Array | float = 1.0) -> Array:
         """The X that solves X = flow + today × E[tomorrow′ X′]."""
@@ -83,44 +105,37 @@ class Quadrature:
         )[0]
 
 
-@njit(cache=True)
-def _balance_equations(transition: Array, weights: Array) -> Array:
-    """I − A + 1/size: the added constant makes the mass sum to one."""
+def _balance(chain: Chain, weights: Array) -> tuple[Array, Array]:
+    """The mass that the operator A leaves as it is, and whether the state forgets where it started.
+
+    mass (I − A) = 0 says little about a chain that hardly moves. So each shock's mean mass is added on the
+    left, and the chain's own probability on the right, which also makes the solution unique.
+    """
     batch, shocks, nodes, _ = weights.shape
     size = shocks * nodes
-    matrices = np.empty((batch, size, size))
-    for row in range(batch):
-        for point in range(size):
-            shock, node = divmod(point, nodes)
-            for later in range(shocks):
-                chance = transition[row, shock, later]
-                for other in range(nodes):
-                    matrices[row, point, np.uint32(later * nodes + other)] = (
-                        1 / size - chance * weights[row, shock, node, other]
-                    )
-            matrices[row, point, point] += 1
-    return matrices
+    own = np.eye(size) + np.kron(np.eye(shocks), np.full((nodes, nodes), 1 / nodes))
+    # The second right side tilts the state. Its effects add up to about 1/(1 − the state's root).
+    sides = chain.stationary[:, :, None, None] * np.vander(np.linspace(-1, 1, nodes), 2, True) / nodes
+    found, step = np.empty((batch, size, 2)), max(1, DENSE_ENTRIES // size**2)
+    for low in range(0, batch, step):
+        rows = slice(low, low + step)
+        moves = np.tile(weights[rows], shocks) * np.repeat(chain.transition[rows], nodes, axis=2)[:, :, None]
+        matrices = own - moves.reshape(-1, size, size)
+        found[rows] = solve_each(matrices.swapaxes(1, 2), sides[rows].reshape(-1, size, 2))
+    return found[..., 0].reshape(batch, shocks, nodes).copy(), np.abs(found[..., 1]).sum(
+        axis=1
+    ) < LONGEST_MEMORY
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
-def _gather(values: Array, first: Array, weights: Array) -> Array:
-    batch, shocks, points, width = weights.shape
-    result = np.empty((len(values), batch, shocks, points))
-    for each in range(len(values)):
-        for row in range(batch):
-            for shock in range(shocks):
-                for point in range(points):
-                    total, start = 0.0, first[row, shock, point]
-                    for offset in range(width):
-                        total += (
-                            weights[row, shock, point, offset]
-                            * values[each, row, shock, np.uint32(start + offset)]
-                        )
-                    result[each, row, shock, point] = total
-    return result
+def _stays_on_grid(mass: Array, following: Array, beyond: Array) -> Array:
+    """Whether cutting off what would leave the grid is small beside the spread of the state."""
+    reached = mass > 0
+    weights, states = mass[reached], following[reached]
+    spread = np.sqrt(weights @ (states - weights @ states) ** 2)
+    return np.array([weights @ beyond[reached] <= LARGEST_ESCAPE * spread + 1e-9 * np.ptp(following)])
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _histogram(transition: Array, first: Array, weights: Array, mass: Array) -> Array:
     """Push the mass forward until it settles; NaN if it never does."""
     shocks, nodes = mass.shape

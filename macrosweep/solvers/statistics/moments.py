@@ -8,11 +8,11 @@ from macrosweep.solvers.parameters import Array
 MOMENT = Coordinate(
     "moment (kurtosis is in excess of 3)", ("mean", "std", "skewness", "kurtosis", "autocorrelation")
 )
-
-
-def rounding_noise(size: Array) -> Array:
-    """The variance below which a variable of this size counts as constant: the solution is no more exact."""
-    return (1e-8 * size) ** 2
+MOMENTS = len(MOMENT.values)
+# Sample i is in batch i % BATCHES. How batches depart from the mean shows how two errors go together.
+BATCHES = 10
+# A variable whose s.d. is less than this share of its size counts as constant: no solution is more exact.
+LEAST_VARIATION = 1e-8
 
 
 def standardised(

@@ -60,3 +60,22 @@ def test_a_shock_far_beyond_the_chain_keeps_to_the_models_limits():
     assert ((u > 0) & (u < 1) & (f > -1e-12)).all()
     with pytest.raises(macrosweep.MacrosweepError, match="no solution reaches"):
         solved("dmp").irf(-400)
+
+
+def test_the_sustaining_shock_holds_the_state_still():
+    output = {"irf_state": 0.075, "irf_size": -2.0, "irf_periods": 6}
+    ds = solved("dmp", "irf", output=output | {"irf_shock": "sustaining"}).to_dataset()
+    level = 1 + (ds.irf_baseline.sel(variable="z", horizon=0).item() - 1) / 0.8826
+    # This innovation brings the shock back to that level.
+    again = solved(
+        "dmp", "irf", output=output | {"irf_shock": level, "irf_size": (level - 1) * 0.1174 / 0.0062}
+    )
+    held = again.to_dataset().sel(variable="u", horizon=0)
+    assert held.irf + held.irf_baseline == approx(0.075, rel=1e-6)
+    assert ds.irf.sel(variable="u").values == approx(solved("dmp").irf(-2, 0.075, 6, z=level).u.values)
+
+
+@pytest.mark.parametrize("shock", ["steady", 0, True, [1]])
+def test_a_bad_shock_is_refused(shock):
+    with pytest.raises(macrosweep.InputError, match=r'irf_shock.*"sustaining"'):
+        macrosweep.solve("dmp", output={"irf_shock": shock})

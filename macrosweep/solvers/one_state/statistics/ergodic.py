@@ -9,6 +9,13 @@ from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import Settings
 from macrosweep.solvers.statistics import ergodic
 
+NO_DISTRIBUTION = (
+    "no ergodic distribution of the state was found, as when it has a unit root or drifts away, so the "
+    "ergodic moments that depend on it are NaN"
+)
+UNRESOLVED = "a jump or a kink could not be resolved to 1%, so the ergodic moments of {} are NaN"
+LINEAR = "a first-order solution cannot see what is flat at the steady state, so the statistics of {} are NaN"
+
 
 def layout(model: Model, settings: Settings) -> Layout:
     result = ergodic.layout(model, settings)
@@ -22,7 +29,15 @@ def layout(model: Model, settings: Settings) -> Layout:
 
 def compute(solved: SolvedRule, settings: Settings) -> dict[str, Array]:
     arrays, rule = ergodic.compute(solved, settings), solved.rule
-    if solved.model.constraints and not rule.is_linear:
-        quadrature = rule.quadrature
-        arrays["binding_share"] = np.clip(quadrature.mean(1.0 * rule.economy.binding(quadrature.now)).T, 0, 1)
-    return arrays
+    if not rule.is_linear:
+        arrays["binding_share"] = solved.integrals.binding.T
+    return arrays | {"warning": _why_withheld(solved)}
+
+
+def _why_withheld(solved: SolvedRule) -> Array:
+    names, exists = np.array(list(solved.model.variables)), solved.rule.quadrature.exists
+    warnings = np.where(exists, "", NO_DISTRIBUTION).astype(object)
+    for where, reason in ((solved.integrals.unresolved, UNRESOLVED), (solved.smoothness.unseen, LINEAR)):
+        for row in np.flatnonzero(where.any(axis=0) & exists):
+            warnings[row] = reason.format(", ".join(names[where[:, row]]))
+    return warnings

@@ -4,51 +4,78 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from macrosweep.solvers.numerics.basis import Chebyshev, Piecewise
+from macrosweep.solvers.numerics.roots import find_root
 from macrosweep.solvers.one_state.bounds import scale_of
 from macrosweep.solvers.one_state.methods import covering
+from macrosweep.solvers.one_state.quadrature import Quadrature
 from macrosweep.solvers.one_state.rule import Rule
+from macrosweep.solvers.one_state.statistics import smoothness
 from macrosweep.solvers.parameters import Array
-from macrosweep.solvers.settings import SolverSettings
+from macrosweep.solvers.settings import OutputSettings, SolverSettings
 
 MAX_WIDENINGS = 3
+FINE_STATES = 4001
 
 
-def expected_paths(
-    rule: Rule,
-    solver: SolverSettings,
-    size: float,
-    state: float | None,
-    periods: int,
-    last_z: float | None = None,
-) -> Array:
+def expected_paths(rule: Rule, solver: SolverSettings, output: OutputSettings) -> Array:
     """(with and without the shock, batch, horizon, variable); NaN where no solution reaches the start.
 
-    The innovation at horizon 0 is `size` standard deviations, or zero. The state starts at `state` (default:
-    the steady state), and the shock was `last_z` (default: its mean) the period before.
+    The innovation at horizon 0 is `irf_size` standard deviations, or zero. The state starts at `irf_state`
+    (default: the steady state), and the shock was `irf_shock` (default: its mean) the period before.
     """
-    economy = rule.economy
+    chain, steady, shock = rule.economy.chain, rule.economy.steady_state, output.irf_shock
+    assert not isinstance(output.irf_state, dict)
+    start = steady if output.irf_state is None else np.full_like(steady, output.irf_state)
+    if shock is None:
+        paths = _paths_after(rule, solver, output, start, chain.autoregression[:, 0])
+    elif shock != "sustaining":
+        paths = _paths_after(rule, solver, output, start, np.log(shock) if chain.in_logs else shock - 1)
+    else:
+        paths = np.full((2, len(steady), output.irf_periods, len(rule.economy.model.variables)), np.nan)
+        for outcome in covering(rule, start, solver):
+            if wider := outcome.solution:
+                before = _sustaining_shock(wider, start[outcome.rows])
+                paths[:, outcome.rows] = _paths_after(wider, solver, output, start[outcome.rows], before)
+    unseen = rule.is_linear and smoothness.examine(rule).unseen.T[:, None]
+    return np.where(np.isfinite(paths) & np.logical_not(unseen), paths, np.nan)
+
+
+def _sustaining_shock(rule: Rule, states: Array) -> Array:
+    """The deviation of the shock (batch,) under which each state repeats itself; NaN if there is none."""
+    deviations = rule.economy.chain.deviations
+    middle, span = deviations.mean(axis=1), np.ptp(deviations, axis=1)
+    lowest, highest = rule.period(states).next_state[:, [0, -1], 0].T
+
+    def drift(shares: Array, rows: Array) -> Array:
+        now = rule.take(rows).off_chain(states[rows], (middle[rows] + span[rows] * shares)[:, None])
+        return (now.next_state - states[rows]).ravel() / (highest - lowest)[rows]
+
+    return middle + span * find_root(drift, np.zeros(len(states)), tolerance=1e-9, max_iterations=40)
+
+
+def _paths_after(
+    rule: Rule, solver: SolverSettings, output: OutputSettings, start: Array, before: Array | float
+) -> Array:
+    """As `expected_paths`, from these states and deviations of the shock."""
+    economy, periods = rule.economy, output.irf_periods
     chain = economy.chain
     mean, persistence, sd = chain.autoregression.T
-    forecast = (
-        mean
-        if last_z is None
-        else mean + persistence * ((np.log(last_z) if chain.in_logs else last_z - 1) - mean)
-    )
-    deviations = np.stack([forecast + size * sd, forecast], axis=1)
-    start = economy.steady_state if state is None else np.full_like(economy.steady_state, state)
+    forecast = mean + persistence * (before - mean)
+    deviations = np.stack([forecast + output.irf_size * sd, forecast], axis=1)
     # Beyond the chain there are no probabilities to integrate with, so the shock decays until it is back.
     decaying = mean[:, None, None] + (deviations - mean[:, None])[..., None] * persistence[
         :, None, None
     ] ** np.arange(periods)
     lowest, highest = chain.deviations[:, :1, None], chain.deviations[:, -1:, None]
     steps = np.minimum(((decaying < lowest) | (decaying > highest)).any(axis=1).sum(axis=1) + 1, periods)
-    steps[(chain.level(deviations) < 0).any(axis=1)] = 0
+    steps[~(chain.level(deviations) >= 0).all(axis=1)] = 0
     paths = np.full((2, len(economy), periods, len(economy.model.variables)), np.nan)
     for count in np.unique(steps[steps > 0]):
         group = np.flatnonzero(steps == count)
         for rows, path in _paths(rule.take(group), solver, start[group], decaying[group, :, :count], periods):
             paths[:, group[rows]] = path
-    return np.where(np.isfinite(paths), paths, np.nan)
+    return paths
 
 
 def _paths(
@@ -74,10 +101,10 @@ def _paths(
         )
         yield (
             np.flatnonzero(valid),
-            np.array([each[:, valid] for each in horizons] + later).transpose(3, 2, 0, 1),
+            np.array([*(each[:, valid] for each in horizons), *later]).transpose(3, 2, 0, 1),
         )
     lowest, highest = rule.economy.model.state_limits
-    rows = np.flatnonzero(~valid & ((visited > lowest) & (visited < highest)).all(axis=(1, 2)))
+    rows = np.flatnonzero(~valid & ((visited >= lowest) & (visited <= highest)).all(axis=(1, 2)))
     if len(rows) and tries:
         # A margin, since the wider solution leads to slightly different states.
         scale, centre = scale_of(rule.economy), rule.economy.steady_state[rows]
@@ -91,12 +118,29 @@ def _paths(
                     yield chosen[some], path
 
 
-def _expected_after(rule: Rule, next_states: Array, deviations: Array, periods: int) -> list[Array]:
+def _expected_after(rule: Rule, next_states: Array, deviations: Array, periods: int) -> Array:
+    """Every variable's expected value (horizon, variable, batch, case), on a fine grid if one has a jump."""
+    paths = _iterated(rule.quadrature, next_states, deviations, periods)
+    if isinstance(rule.basis, Chebyshev):
+        rough = ~smoothness.examine(rule).suits_polynomials(rule)
+    else:
+        rough = smoothness.open_to_jumps(rule.economy).any(keepdims=True)
+    for row in np.flatnonzero(rough)[:, None]:
+        one = rule.take(row)
+        knots = np.union1d(one.checked_bounds.at(np.linspace(0, 1, FINE_STATES)), one.quadrature.basis.nodes)
+        paths[:, :, row] = _iterated(
+            one.quadrature_on(Piecewise(knots)), next_states[row], deviations[row], periods
+        )
+    return paths
+
+
+def _iterated(quadrature: Quadrature, next_states: Array, deviations: Array, periods: int) -> Array:
     """Apply the Markov operator to every variable, once for each horizon."""
-    quadrature, weights = rule.quadrature, rule.economy.chain.weights_at(deviations)
+    weights = quadrature.economy.chain.weights_at(deviations)
     stencil = quadrature.stencil_at(np.repeat(next_states, weights.shape[2], axis=1))
-    horizons, ahead = [], quadrature.variables
-    for _ in range(periods):
-        horizons.append(np.einsum("bcz,vbzc->vbc", weights, quadrature.expect(ahead, stencil)))
+    ahead = quadrature.variables
+    horizons = np.empty((periods, len(ahead), *deviations.shape))
+    for period in range(periods):
+        horizons[period] = np.einsum("bcz,vbzc->vbc", weights, quadrature.expect(ahead, stencil))
         ahead = quadrature.expect(ahead)
     return horizons

@@ -48,10 +48,13 @@ def compute(solved: SolvedRule, settings: Settings) -> dict[str, Array]:
         return np.moveaxis(economy.variables(now), 0, -1)
 
     resting, found = _conditional_steady_states(rule)
-    step = 1e-4 * (rule.bounds.high - rule.bounds.low)
-    near = rule.at(resting + step * np.array([0, -1, 1]))
-    at_rest, below, above = np.moveaxis(np.where(found[..., None], table(near), np.nan), 2, 0)
-    slope = (above - below) / (2 * step)
+    # The extreme steady states end the ergodic set, where a policy may bend. So slopes are taken inwards.
+    width = rule.checked_bounds.high - rule.checked_bounds.low
+    step = 1e-4 * np.where(resting < rule.checked_bounds.at(np.array(0.5)), width, -width)
+    near = rule.at(resting + step * np.arange(3))
+    at_rest, nearer, farther = np.moveaxis(np.where(found[..., None], table(near), np.nan), 2, 0)
+    slope = (4 * (nearer - at_rest) - (farther - at_rest)) / (2 * step)
+    is_sloped = np.abs(slope[:, -1]) * width[:, 0] > solved.smoothness.noise.T
     foreseen = _perfect_foresight(economy, resting, economy.unknowns_of(near)[..., :1])
     conditional = near.map(lambda values: np.where(found, values[..., :1], np.nan))
     path, states = rule.at(_frozen_paths(rule, periods)), stored_states(rule, settings)
@@ -66,7 +69,7 @@ def compute(solved: SolvedRule, settings: Settings) -> dict[str, Array]:
         "nullcline": _nullcline(rule, states),
         "policy_state": states[:, 0],
         "saddle_slope": slope,
-        "saddle_slope_ratio": slope[:, 0] / np.where(np.abs(slope[:, -1]) > 1e-9, slope[:, -1], np.nan),
+        "saddle_slope_ratio": slope[:, 0] / np.where(is_sloped, slope[:, -1], np.nan),
         "saddle_ordering": _lie_outside(conditional, foreseen),
     }
 

@@ -2,189 +2,184 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numba import njit
 
 from macrosweep.solvers.markov.paths import chain_path
 from macrosweep.solvers.numerics.basis import Bounds, Piecewise
+from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.numerics.lanes import padded
 from macrosweep.solvers.one_state.bounds import StateScale, scale_of
 from macrosweep.solvers.one_state.rule import Rule
-from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.one_state.statistics.smoothness import Smoothness, open_to_jumps
+from macrosweep.solvers.one_state.statistics.walk import ShockPath, TabulatedRule
+from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.settings import SimulationSettings
-from macrosweep.solvers.shocks import Chain
 from macrosweep.solvers.statistics.draws import draws
 
-SMOOTH_TABLE_STATES = 65
-FINE_TABLE_STATES = 2001
-CONTINUOUS_TABLE_SHOCKS = 65
-TABLE_ENTRIES = 20_000
+SMOOTH_CELLS = 64
+FINE_CELLS = 2000
+# Off the chain, a table with a jump gets so many cells in the shock, and so many more knots at the jump.
+CELLS_WITH_A_JUMP, KNOTS_AT_JUMPS = 1024, 400
+
+Table = tuple[Array, TabulatedRule]
 
 
-@njit(cache=True)
-def _standard_autoregression(persistence: float, normals: Array) -> Array:
-    path = normals.copy()
+@dataclass(frozen=True)
+class Tables:
+    """The table of each calibration of a batch, with the positions of the variables that it holds.
+
+    Variables that a linear rule cannot see are left out, and so are those that are never positive if logs
+    will be taken.
+    """
+
+    rule: Rule
+    settings: SimulationSettings
+    in_logs: bool
+    smoothness: Smoothness
+
+    def interpolated(self, row: int) -> Table:
+        """From the polynomials of the quadrature, which costs no evaluation of the model."""
+        weights, next_state, start, values, kept = (each[row] for each in self._polynomials)
+        positions = np.flatnonzero(kept)
+        variables = weights @ values.take(_in_lanes(positions), axis=2)
+        shocks = self._chain_path(row)
+        return positions, TabulatedRule(
+            None, next_state @ weights.T, start, variables, len(positions), shocks
+        )
+
+    @cached_property
+    def _polynomials(self) -> tuple[Array, ...]:
+        """Weights on the nodes for each knot, and what they apply to. States are counted in cells."""
+        quadrature, (low, high) = self.rule.quadrature, self.rule.bounds
+        weights = quadrature.basis.stencil(self.rule.bounds.at(np.linspace(0, 1, SMOOTH_CELLS + 1))).weights
+        next_state, start = (
+            (states - low) * (SMOOTH_CELLS / (high - low))
+            for states in (quadrature.now.next_state, self.rule.economy.steady_state)
+        )
+        values, kept = self._observed(quadrature.variables, slice(None))
+        return weights[:, 0], next_state, start.ravel(), np.moveaxis(values, 0, -1), kept.T
+
+    def exact(self, row: int, knots: Array | None) -> Table:
+        """From the model itself, at these states or else on a grid that suits the rule."""
+        rule = self.rule.take(slice(row, row + 1))
+        if knots is not None:
+            now = rule.at(knots[None, None])
+        elif isinstance(rule.basis, Piecewise):
+            knots, now = rule.quadrature.basis.nodes.ravel(), rule.quadrature.now
+        else:
+            knots = rule.bounds.at(np.linspace(0, 1, 4 * SMOOTH_CELLS + 1)).ravel()
+            now = rule.at(knots[None, None])
+        return self._table(row, knots, now, self._chain_path(row))
+
+    def off_chain(self, row: int) -> Table:
+        """For the AR(1) itself, on shocks that span its simulated range."""
+        rule = self.rule.take(slice(row, row + 1))
+        mean, persistence, sd = rule.economy.chain.autoregression[0]
+        shares, low, high = _standard_autoregression(persistence, self.settings)
+
+        def evaluated(knots: Array, cells: int) -> Values:
+            deviations = mean + sd / np.sqrt(1 - persistence**2) * np.linspace(low, high, cells + 1)
+            return rule.off_chain(knots[None, None], deviations[None])
+
+        kinked = isinstance(rule.basis, Piecewise)
+        knots = rule.quadrature.basis.nodes.ravel() if kinked else _wider_states(rule)
+        cells, now = SMOOTH_CELLS, evaluated(knots, SMOOTH_CELLS)
+        in_shock, in_state = self._jumps(row, rule.economy.variables(now))
+        if in_shock.any() or in_state.any():
+            cells = CELLS_WITH_A_JUMP if in_shock.any() else cells
+            knots = (
+                Piecewise(knots).subdivided(1 + in_state * (KNOTS_AT_JUMPS // max(in_state.sum(), 1))).knots
+            )
+            now = evaluated(knots, cells)
+        rows = np.minimum(shares * cells, cells - 1).astype(np.uint16)
+        return self._table(row, knots, now, ShockPath(rows, shares * cells - rows))
+
+    def _jumps(self, row: int, values: Array) -> tuple[Array, Array]:
+        """The cells, between shocks and between knots, in which a variable covers much of its range."""
+        suspects = open_to_jumps(self.rule.economy)
+        values = values[suspects, 0]
+        least = (np.ptp(values, axis=(1, 2)) / 5 + self.smoothness.noise[suspects, row])[:, None, None]
+        in_shock, in_state = (np.abs(np.diff(values, axis=axis)) > least for axis in (1, 2))
+        return in_shock.any(axis=(0, 2)), in_state.any(axis=(0, 1))
+
+    def _table(self, row: int, knots: Array, now: Values, shocks: ShockPath) -> Table:
+        values, kept = self._observed(self.rule.economy.variables(now), slice(row, row + 1))
+        positions, start = np.flatnonzero(kept), self.rule.economy.steady_state[row].item()
+        return positions, _tabulated(knots, now, values[:, 0], positions, start, shocks)
+
+    def _observed(self, values: Array, rows: slice) -> tuple[Array, Array]:
+        """Values (variable, batch, shock, knot) with constants freed of noise, and which are kept."""
+        noise, lowest, highest = (
+            self.smoothness.noise[:, rows],
+            values.min(axis=(2, 3)),
+            values.max(axis=(2, 3)),
+        )
+        level = np.where(np.abs(highest) <= noise, 0.0, highest)
+        values = np.where((highest - lowest <= noise)[..., None, None], level[..., None, None], values)
+        return values, ~(self.smoothness.unseen[:, rows] | (self.in_logs & (level <= 0)))
+
+    def _chain_path(self, row: int) -> ShockPath:
+        chain = self.rule.economy.chain
+        return _chain_path(chain.transition[row].tobytes(), chain.stationary[row].tobytes(), self.settings)
+
+
+def _in_lanes(positions: Array) -> Array:
+    filled = np.zeros(padded(len(positions)), dtype=int)
+    filled[: len(positions)] = positions
+    return filled
+
+
+def _tabulated(
+    knots: Array, now: Values, values: Array, positions: Array, start: float, shocks: ShockPath
+) -> TabulatedRule:
+    variables = np.moveaxis(values, 0, -1).take(_in_lanes(positions), axis=2)
+    return TabulatedRule(knots.copy(), now.next_state[0].copy(), start, variables, len(positions), shocks)
+
+
+# Neighbours in a sweep mostly share their shocks.
+@lru_cache(maxsize=16)
+def _chain_path(transition: bytes, stationary: bytes, settings: SimulationSettings) -> ShockPath:
+    assert settings.periods
+    uniforms = draws(settings.seed, settings.samples, settings.burn_in + settings.periods, False)
+    chances = np.frombuffer(stationary)
+    return ShockPath(chain_path(np.frombuffer(transition).reshape(len(chances), -1), chances, uniforms))
+
+
+@lru_cache(maxsize=1)
+def _standard_autoregression(persistence: float, settings: SimulationSettings) -> tuple[Array, float, float]:
+    """A path (period, sample) of unit variance, as shares of the way between its extremes, and those."""
+    assert settings.periods
+    path = draws(settings.seed, settings.samples, settings.burn_in + settings.periods, True).copy()
+    path[1:] *= np.sqrt(1 - persistence**2)
+    _accumulate(path, persistence)
+    low, high = path.min(), path.max()
+    return (path - low) / (high - low), low, high
+
+
+@kernel(**PLAIN_LOOPS)
+def _accumulate(path: Array, persistence: float) -> None:
     for period in range(1, len(path)):
         for sample in range(path.shape[1]):
-            path[period, sample] = (
-                persistence * path[period - 1, sample] + np.sqrt(1 - persistence**2) * normals[period, sample]
-            )
-    return path
+            path[period, sample] += persistence * path[period - 1, sample]
 
 
-class ShockPath(NamedTuple):
-    """Shocks (period, sample) as positions among a table's rows; `deviations` labels rows off the chain."""
-
-    positions: Array
-    deviations: Array | None
-
-
-def shock_path(chain: Chain, settings: SimulationSettings) -> ShockPath:
-    """The simulated shocks of a batch of one."""
-    assert settings.periods
-    continuous = settings.shocks == "continuous"
-    random = draws(settings.seed, settings.samples, settings.burn_in + settings.periods, continuous)
-    if not continuous:
-        return ShockPath(chain_path(chain.transition[0].copy(), chain.stationary[0].copy(), random), None)
-    mean, persistence, sd = chain.autoregression[0]
-    path = _standard_autoregression(persistence, random)
-    low, high = path.min(), path.max()
-    deviations = mean + sd / np.sqrt(1 - persistence**2) * np.linspace(low, high, CONTINUOUS_TABLE_SHOCKS)
-    return ShockPath((path - low) * ((CONTINUOUS_TABLE_SHOCKS - 1) / (high - low)), deviations[None])
-
-
-class TabulatedRule(NamedTuple):
-    """One calibration's rule on a grid, with the shocks to run through it."""
-
-    knots: Array
-    next_state: Array  # (shock, knot)
-    variables: Array  # (shock, knot, variable)
-    start: float
-    shocks: ShockPath
-
-    def observe(self, samples: slice, settings: SimulationSettings) -> Array:
-        """Observations (time, sample, variable) after the burn-in."""
-        assert settings.aggregate
-        knots = self.knots
-        # A uniform index into the knots finds each state's cell without a search.
-        edges = np.linspace(knots[0], knots[-1], 4 * len(knots) - 3)
-        guide = np.clip(np.searchsorted(knots, edges + 1e-9 * (edges[1] - edges[0])) - 1, 0, len(knots) - 2)
-        positions = np.ascontiguousarray(self.shocks.positions[:, samples])
-        cells, shares = _walk(knots, guide, np.ascontiguousarray(self.next_state), self.start, positions)
-        used = settings.aggregate if settings.aggregation == "mean" else 1
-        return _observe(self.variables, cells, shares, positions, settings.burn_in, settings.aggregate, used)
-
-
-def tables(rule: Rule, settings: SimulationSettings) -> Iterator[TabulatedRule]:
-    """A table for each calibration in turn."""
-    economy = rule.economy
-    step = (
-        1
-        if settings.shocks == "continuous"
-        else max(1, TABLE_ENTRIES // (SMOOTH_TABLE_STATES * economy.z.shape[1]))
-    )
-    last_chain = None
-    for first in range(0, len(economy), step):
-        part = rule.take(slice(first, first + step))
-        kinked = isinstance(part.basis, Piecewise)
-        states = part.quadrature.basis.nodes if kinked else _even_states(part, settings)
-        for row in range(len(part.economy)):
-            chain = part.economy.chain.take(slice(row, row + 1))
-            # Neighbours in a sweep mostly share their shocks.
-            if (key := chain.transition.tobytes() + chain.deviations.tobytes()) != last_chain:
-                last_chain, shocks = key, shock_path(chain, settings)
-            if row == 0:
-                if shocks.deviations is not None:
-                    now = part.off_chain(states, shocks.deviations)
-                else:
-                    now = part.quadrature.now if kinked else part.at(states)
-                variables = np.ascontiguousarray(np.moveaxis(part.economy.variables(now), 0, -1))
-            start = part.economy.steady_state[row].item()
-            yield TabulatedRule(states[row, 0].copy(), now.next_state[row], variables[row], start, shocks)
-
-
-def _even_states(rule: Rule, settings: SimulationSettings) -> Array:
-    if settings.shocks == "chain":
-        return rule.bounds.at(np.linspace(0, 1, SMOOTH_TABLE_STATES))
-    # Shocks beyond the chain's range take the state beyond its bounds.
+def _wider_states(rule: Rule) -> Array:
+    """Shocks beyond the chain's range take the state beyond its bounds."""
     low, high = rule.bounds
     scale = scale_of(rule.economy) if not rule.is_linear else StateScale(-np.inf, np.inf)
     wider = Bounds(
         scale.toward(low, low - (high - low) / 2, 0.5), scale.toward(high, high + (high - low) / 2, 0.5)
     )
-    return wider.at(np.linspace(0, 1, 2 * SMOOTH_TABLE_STATES - 1))
+    return wider.at(np.linspace(0, 1, 2 * SMOOTH_CELLS + 1)).ravel()
 
 
 def follow(rule: Rule, shocks: Array, start: float) -> Array:
     """One calibration's variables (period, variable) along given shock indices."""
-    knots = np.union1d(rule.bounds.at(np.linspace(0, 1, FINE_TABLE_STATES)), rule.basis.nodes)
+    knots = np.union1d(rule.bounds.at(np.linspace(0, 1, FINE_CELLS + 1)), rule.basis.nodes)
     now = rule.at(knots[None, None])
-    variables = np.ascontiguousarray(np.moveaxis(rule.economy.variables(now)[:, 0], 0, -1))
-    table = TabulatedRule(
-        knots, now.next_state[0], variables, start, ShockPath(shocks[:, None].astype(float), None)
-    )
+    values, path = rule.economy.variables(now)[:, 0], ShockPath(shocks[:, None].astype(np.uint8))
+    table = _tabulated(knots, now, values, np.arange(len(values)), start, path)
     return table.observe(slice(None), SimulationSettings(burn_in=0, aggregate=1))[:, 0]
-
-
-@njit(cache=True, error_model="numpy")
-def _walk(
-    knots: Array, guide: Array, next_state: Array, start: float, positions: Array
-) -> tuple[Array, Array]:
-    """Each period's state, as a cell between knots and the share of the way through it."""
-    periods, samples = positions.shape
-    cells, shares = np.empty((periods, samples), dtype=np.uint32), np.empty((periods, samples))
-    states = np.full(samples, start)
-    last = len(guide) - 1
-    density, inverse_width = last / (knots[-1] - knots[0]), 1 / np.diff(knots)
-    one = np.uint32(1)
-    for period in range(periods):
-        for sample in range(samples):
-            state = states[sample]
-            slot = (state - knots[0]) * density
-            cell = np.uint32(guide[np.uint32(min(slot, last)) if slot > 0 else np.uint32(0)])
-            while state > knots[cell + one] and cell < len(knots) - 2:
-                cell = np.uint32(cell + one)
-            share = (state - knots[cell]) * inverse_width[cell]
-            cells[period, sample], shares[period, sample] = cell, share
-            shock = np.uint32(positions[period, sample])
-            state = (1 - share) * next_state[shock, cell] + share * next_state[shock, cell + one]
-            beyond = positions[period, sample] - shock
-            if beyond > 0:
-                higher = (1 - share) * next_state[shock + one, cell] + share * next_state[
-                    shock + one, cell + one
-                ]
-                state += beyond * (higher - state)
-            states[sample] = state
-    return cells, shares
-
-
-@njit(cache=True, fastmath={"contract"})
-def _observe(
-    table: Array, cells: Array, shares: Array, positions: Array, burn_in: int, aggregate: int, used: int
-) -> Array:
-    """Average the last `used` of every `aggregate` periods."""
-    periods, samples = cells.shape
-    count = table.shape[2]
-    observed = np.zeros(((periods - burn_in) // aggregate, samples, count))
-    one = np.uint32(1)
-    for time in range(len(observed)):
-        end = burn_in + (time + 1) * aggregate
-        for period in range(end - used, end):
-            for sample in range(samples):
-                cell, shock = cells[period, sample], np.uint32(positions[period, sample])
-                share, beyond = shares[period, sample], positions[period, sample] - shock
-                left, right = (1 - share) * (1 - beyond) / used, share * (1 - beyond) / used
-                for each in range(count):
-                    observed[time, sample, each] += (
-                        left * table[shock, cell, each] + right * table[shock, cell + one, each]
-                    )
-                if beyond > 0:
-                    left, right = (1 - share) * beyond / used, share * beyond / used
-                    for each in range(count):
-                        observed[time, sample, each] += (
-                            left * table[shock + one, cell, each]
-                            + right * table[shock + one, cell + one, each]
-                        )
-    return observed

@@ -1,0 +1,128 @@
+"""Run shocks through a table of one calibration's rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.numerics.lanes import WIDTH, load, spread, store
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.settings import SimulationSettings
+
+
+class ShockPath(NamedTuple):
+    """Shocks (period, sample) as rows of a table and, off the chain, the share of the way to the next row."""
+
+    rows: Array
+    beyond: Array | None = None
+
+
+class TabulatedRule(NamedTuple):
+    """One calibration's rule on a grid, with the shocks to run through it.
+
+    Attributes
+    ----------
+    knots
+        The states of the grid, or None if they are 0, 1, 2 and so on, which saves the search for a cell.
+    next_state, start
+        On (shock, knot), and in the first period; both in the units of `knots`.
+    variables
+        On (shock, knot, variable), of which the first `count` are observed. The rest fill up whole lanes.
+    """
+
+    knots: Array | None
+    next_state: Array
+    start: float
+    variables: Array
+    count: int
+    shocks: ShockPath
+
+    def observe(self, samples: slice, settings: SimulationSettings) -> Array:
+        """Observations (time, sample, variable) after the burn-in."""
+        assert settings.aggregate
+        rows, beyond = (None if each is None else each[:, samples].copy() for each in self.shocks)
+        assert rows is not None
+        periods, size = rows.shape
+        places, shares = np.empty((size, periods), dtype=np.uint32), np.empty((size, periods))
+        guide = None if self.knots is None else _guide(self.knots)
+        _walk(self.knots, guide, self.next_state, np.full(size, self.start), rows, beyond, places, shares)
+        length = (periods - settings.burn_in) // settings.aggregate
+        used = settings.aggregate if settings.aggregation == "mean" else 1
+        # The last lanes of each observation spill into the next, so there is room for those of the last.
+        observed = np.empty(size * length * self.count + WIDTH)[:-WIDTH].reshape(size, length, self.count)
+        first = settings.burn_in + settings.aggregate - used
+        _observe(self.variables, places, shares, beyond, first, settings.aggregate, used, observed)
+        return observed.swapaxes(0, 1)
+
+
+def _guide(knots: Array) -> Array:
+    """The cell at each of many evenly spaced states, from which the search for a state's cell starts."""
+    edges = np.linspace(knots[0], knots[-1], 4 * len(knots))
+    return np.clip(np.searchsorted(knots, edges) - 1, 0, len(knots) - 2)
+
+
+@kernel(**PLAIN_LOOPS)
+def _walk(
+    knots: Array | None,
+    guide: Array | None,
+    next_state: Array,
+    states: Array,
+    rows: Array,
+    beyond: Array | None,
+    places: Array,
+    shares: Array,
+) -> None:
+    """Each period's place in the flattened table, and the share of the way to the next knot."""
+    size, table = next_state.shape[1], next_state.flat
+    origin, density, last = 0.0, 1.0, size - 2.0
+    if knots is not None and guide is not None:
+        origin, density, last = knots[0], (len(guide) - 1) / (knots[-1] - knots[0]), len(guide) - 1.0
+    for period in range(len(rows)):
+        for sample in range(len(states)):
+            state = states[sample]
+            slot = (state - origin) * density
+            slot = slot if slot > 0 else 0.0
+            cell = np.intp(slot if slot < last else last)
+            share = state - cell
+            if knots is not None and guide is not None:
+                cell = guide[cell]
+                while state > knots[cell + 1] and cell < size - 2:
+                    cell += 1
+                share = (state - knots[cell]) / (knots[cell + 1] - knots[cell])
+            place = rows[period, sample] * size + cell
+            places[sample, period], shares[sample, period] = place, share
+            state = table[place] + share * (table[place + 1] - table[place])
+            if beyond is not None:
+                higher = table[place + size] + share * (table[place + size + 1] - table[place + size])
+                state += beyond[period, sample] * (higher - state)
+            states[sample] = state
+
+
+@kernel(**PLAIN_LOOPS)
+def _observe(
+    table: Array,
+    places: Array,
+    shares: Array,
+    beyond: Array | None,
+    first: int,
+    step: int,
+    used: int,
+    observed: Array,
+) -> None:
+    """Average `used` periods from `first` on, and again every `step` periods."""
+    samples, length, count = observed.shape
+    for sample in range(samples):
+        for time in range(length):
+            for column in range(0, count, WIDTH):
+                total = spread(0.0)
+                for offset in range(used):
+                    period = np.uintp(first + time * step + offset)
+                    place, share = np.intp(places[sample, period]), shares[sample, period]
+                    left = load(table, (0, place, column))
+                    value = left + share * (load(table, (0, place + 1, column)) - left)
+                    if beyond is not None:
+                        left = load(table, (1, place, column))
+                        higher = left + share * (load(table, (1, place + 1, column)) - left)
+                        value += beyond[period, sample] * (higher - value)
+                    total += value
+                store(observed, (sample, time, column), 1 / used * total)

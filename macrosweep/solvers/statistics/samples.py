@@ -1,0 +1,185 @@
+"""Each sample's moments and correlations, and their means and standard errors over samples.
+
+This is most of a default point's cost. So one sample at a time is detrended and summed while it is in the
+processor's cache, four variables at once.
+"""
+
+import numpy as np
+
+from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.numerics.lanes import WIDTH, any_above, load, load_first, log, padded, spread, store
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.statistics.filters import Detrending, hp_factors
+from macrosweep.solvers.statistics.moments import BATCHES, LEAST_VARIATION, MOMENTS
+
+# After the sums by batch come the first sample, from which all gaps are taken, and the squared gaps.
+_FIRST, _SQUARES = BATCHES, BATCHES + 1
+# Rows of a sample's sums. Its products with each variable follow them.
+_LEVEL, _SECOND, _THIRD, _FOURTH, _LAGGED, _PRODUCTS = range(6)
+
+
+class SampleAverages:
+    """Running sums of the table (variable, moment and then other variable) that each sample gives."""
+
+    def __init__(self, length: int, count: int, how: Detrending, hp_lambda: float) -> None:
+        self.how, self.factors, self.samples = how, hp_factors(length, hp_lambda), 0
+        width = padded(count + WIDTH - 1)
+        # The last lanes of a product read on into the next row, so the last row has one after it.
+        self.cycles = np.zeros((length + 1, padded(count)))[:length]
+        self.sums = np.empty((_PRODUCTS + width, width))
+        self.table = np.empty((count, MOMENTS + count))
+        self.totals = np.zeros((_SQUARES + 1, self.table.size))
+
+    def add(self, observed: Array) -> None:
+        """Take in more samples, of shape (time, sample, variable)."""
+        by_sample = np.ascontiguousarray(observed.swapaxes(0, 1), dtype=float)
+        work = self.cycles, self.sums, self.table, self.totals
+        _add_samples(by_sample, self.samples, *self.how, self.factors, *work)
+        self.samples += len(by_sample)
+
+    def write(self, positions: Array, mean: Array, error: Array, batches: Array) -> None:
+        """Fill the tables of all variables, where ours are at `positions`. One sample has no error."""
+        _write_averages(self.totals, self.samples, positions, mean, error, batches)
+
+
+@kernel(**PLAIN_LOOPS)
+def _add_samples(
+    observed: Array,
+    before: int,
+    in_logs: bool,
+    filtered: bool,
+    over_mean: bool,
+    factors: Array,
+    cycles: Array,
+    sums: Array,
+    table: Array,
+    totals: Array,
+) -> None:
+    count, columns = table.shape
+    for sample in range(len(observed)):
+        for first in range(0, count, WIDTH):
+            _detrend(observed, sample, first, in_logs, filtered, factors, cycles, sums)
+        _sum_products(cycles, count, sums)
+        _standardise(sums, len(cycles), filtered, over_mean, table)
+        batch = (before + sample) % BATCHES
+        for cell in range(count * columns):
+            if before + sample == 0:
+                totals[_FIRST, cell] = table.flat[cell]
+            gap = table.flat[cell] - totals[_FIRST, cell]
+            totals[batch, cell] += gap
+            totals[_SQUARES, cell] += gap * gap
+
+
+@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
+def _detrend(
+    observed: Array,
+    sample: int,
+    first: int,
+    in_logs: bool,
+    filtered: bool,
+    factors: Array,
+    cycles: Array,
+    sums: Array,
+) -> None:
+    """Write the cycles of the variables from `first` on, their mean level, and the sums of their powers."""
+    _, length, count = observed.shape
+    zero = gaps = last_change = one_back = two_back = spread(0.0)
+    start = last = load_first(observed, (sample, 0, first), count - first)
+    for time in range(length):
+        value = load_first(observed, (sample, time, first), count - first)
+        change = value - last
+        if in_logs:
+            # log(a/b) = 2 atanh((a − b)/(a + b)). Up to a/b = 1.5 this series gives 11 digits.
+            ratio = change / (value + last)
+            x = ratio * ratio
+            if any_above(x, 0.04):
+                change = log(value / last)
+            else:
+                high = 2 / 7 + 2 / 9 * x + (2 / 11 + 2 / 13 * x) * (x * x)
+                change = ratio * (2.0 + 2 / 3 * x + (2 / 5 + high * x) * (x * x))
+        else:
+            gaps += value - start
+        solved = change - last_change - factors[time, 2] * two_back - factors[time, 1] * one_back
+        store(cycles, (time, first), solved if filtered else value - start)
+        last, last_change, one_back, two_back = value, change, solved, one_back
+    mean_gap = 1 / length * gaps
+    # Changes in logs have a size of 1, if the first value has a logarithm.
+    store(sums, (_LEVEL, first), 1.0 + 0.0 * log(start) if in_logs else start + mean_gap)
+
+    second = third = fourth = lagged = later = one_on = two_on = zero
+    for time in range(length - 1, -1, -1):
+        cycle = load(cycles, (time, first))
+        if filtered:
+            solved = factors[time, 0] * cycle - factors[time + 2, 2] * two_on - factors[time + 1, 1] * one_on
+            cycle, one_on, two_on = solved + (two_on - 2.0 * one_on), solved, one_on
+        else:
+            cycle = cycle - mean_gap
+        store(cycles, (time, first), cycle)
+        square = cycle * cycle
+        second, third, fourth = second + square, third + square * cycle, fourth + square * square
+        lagged, later = lagged + cycle * later, cycle
+    store(sums, (_SECOND, first), second)
+    store(sums, (_THIRD, first), third)
+    store(sums, (_FOURTH, first), fourth)
+    store(sums, (_LAGGED, first), lagged)
+
+
+@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
+def _sum_products(cycles: Array, count: int, sums: Array) -> None:
+    """Above the diagonal, in squares of four variables by four."""
+    for row in range(0, count - 1, WIDTH):
+        for column in range(row + 1, count, WIDTH):
+            first = second = third = fourth = spread(0.0)
+            for time in range(len(cycles)):
+                others = load(cycles, (time, column))
+                first += cycles[time, np.uintp(row)] * others
+                second += cycles[time, np.uintp(row + 1)] * others
+                third += cycles[time, np.uintp(row + 2)] * others
+                fourth += cycles[time, np.uintp(row + 3)] * others
+            store(sums, (_PRODUCTS + row, column), first)
+            store(sums, (_PRODUCTS + row + 1, column), second)
+            store(sums, (_PRODUCTS + row + 2, column), third)
+            store(sums, (_PRODUCTS + row + 3, column), fourth)
+
+
+@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
+def _standardise(sums: Array, length: int, filtered: bool, over_mean: bool, table: Array) -> None:
+    for one in range(len(table)):
+        level, second = sums[_LEVEL, one], sums[_SECOND, one]
+        std = np.sqrt(second / length) + 0 * level
+        varies = std > LEAST_VARIATION * abs(level)
+        std = std if varies else 0 * std
+        table[one, 1] = std / abs(level) if over_mean else std
+        table[one, 0] = 0 * table[one, 1] if filtered or over_mean else level
+        # From here on this row holds one over the root of the sum of squares.
+        sums[_SECOND, one] = scale = 1 / np.sqrt(second) if varies else np.nan
+        table[one, 2] = sums[_THIRD, one] * scale * scale * scale * np.sqrt(length)
+        table[one, 3] = sums[_FOURTH, one] * (scale * scale) * (scale * scale) * length - 3
+        table[one, 4] = sums[_LAGGED, one] * scale * scale
+        table[one, MOMENTS + one] = 1 + 0 * scale
+        for other in range(one):
+            correlation = sums[_PRODUCTS + other, one] * scale * sums[_SECOND, other]
+            correlation = 1.0 if correlation > 1 else -1.0 if correlation < -1 else correlation
+            table[one, MOMENTS + other] = table[other, MOMENTS + one] = correlation
+
+
+@kernel(**PLAIN_LOOPS)
+def _write_averages(
+    totals: Array, samples: int, positions: Array, mean: Array, error: Array, batches: Array
+) -> None:
+    columns = MOMENTS + len(positions)
+    for cell in range(totals.shape[1]):
+        row, column = positions[cell // columns], cell % columns
+        column = column if column < MOMENTS else MOMENTS + positions[column - MOMENTS]
+        gap = largest = 0.0
+        for batch in range(BATCHES):
+            gap += totals[batch, cell] / samples
+        if not abs(gap) < np.inf:
+            continue
+        mean[row, column] = totals[_FIRST, cell] + gap
+        error[row, column] = np.sqrt(abs(totals[_SQUARES, cell] / samples - gap * gap) / (samples - 1))
+        for batch in range(BATCHES):
+            totals[batch, cell] -= (samples - batch + BATCHES - 1) // BATCHES * gap
+            largest = abs(totals[batch, cell]) if abs(totals[batch, cell]) > largest else largest
+        for batch in range(BATCHES if largest > 0 else 0):
+            batches[row, column, batch] = np.rint(totals[batch, cell] * (127 / largest))
