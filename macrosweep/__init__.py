@@ -22,6 +22,7 @@ _HOMES = {
     "verify": "api.verification",
     "boundary": "api.boundaries",
     "Model": "solvers.one_state.model",
+    "Complementarity": "solvers.one_state.model",
     "BaseModel": "solvers.base_model",
     "Rejection": "solvers.base_model",
     "Variable": "solvers.base_model",

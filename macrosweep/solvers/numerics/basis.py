@@ -7,8 +7,8 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.parameters import Array
 
 
@@ -38,11 +38,12 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Chebyshev:
-    """Polynomials in the state or its log, through `size` Gauss nodes; straight outside the bounds."""
+    """Polynomials in the state or log(state − origin), on Gauss nodes; straight outside the bounds."""
 
     bounds: Bounds
     size: int
     in_logs: bool
+    origin: float = 0.0
 
     def take(self, rows: Array | slice) -> Chebyshev:
         return replace(self, bounds=self.bounds.take(rows))
@@ -57,13 +58,19 @@ class Chebyshev:
         return self._at_angles(np.arange(self.size + 1) / self.size)
 
     def _at_angles(self, half_turns: Array) -> Array:
-        shares, (low, high) = (1 - np.cos(np.pi * half_turns)) / 2, self.bounds
-        return low * (high / low) ** shares if self.in_logs else self.bounds.at(shares)
+        shares, low = (1 - np.cos(np.pi * half_turns)) / 2, self.bounds.low
+        if self.in_logs:
+            return self.origin + (low - self.origin) * self._ratio**shares
+        return self.bounds.at(shares)
+
+    @cached_property
+    def _ratio(self) -> Array:
+        return (self.bounds.high - self.origin) / (self.bounds.low - self.origin)
 
     def _unit(self, states: Array) -> Array:
         low, high = self.bounds
         if self.in_logs:
-            return np.log(states / low) * (2 / np.log(high / low)) - 1
+            return np.log((states - self.origin) / (low - self.origin)) * (2 / np.log(self._ratio)) - 1
         return (states - low) * (2 / (high - low)) - 1
 
     def interpolate(self, values: Array, states: Array) -> Array:
@@ -74,6 +81,7 @@ class Chebyshev:
             return coefficients @ _polynomials(unit.ravel(), self.size).reshape(
                 self.size, len(unit), -1
             ).swapaxes(0, 1)
+        _require_shape(unit.shape[:2], values.shape[1:3])
         return _sum_series(coefficients, _polynomials(unit.ravel(), self.size), unit.shape[2])
 
     def last_coefficient(self, values: Array) -> Array:
@@ -84,6 +92,12 @@ class Chebyshev:
         return Stencil(np.zeros(states.shape, dtype=np.int64), weights.reshape(*states.shape, self.size))
 
 
+def _require_shape(found: tuple[int, ...], wanted: tuple[int, ...]) -> None:
+    """Kernels do not check their indices."""
+    if found != wanted:
+        raise ValueError(f"cannot interpolate: the shape {found} does not match {wanted}")
+
+
 @cache
 def _to_coefficients(size: int) -> Array:
     angles = np.pi * (1 - (np.arange(size) + 0.5) / size)
@@ -92,7 +106,7 @@ def _to_coefficients(size: int) -> Array:
     return matrix
 
 
-@njit(cache=True)
+@kernel()
 def _polynomials(unit: Array, size: int) -> Array:
     table = np.empty((size, len(unit)))
     for point in range(len(unit)):
@@ -110,7 +124,7 @@ def _polynomials(unit: Array, size: int) -> Array:
     return table
 
 
-@njit(cache=True)
+@kernel()
 def _sum_series(coefficients: Array, table: Array, points: int) -> Array:
     count, batch, shocks, size = coefficients.shape
     result = np.empty((count, batch, shocks, points))
@@ -157,6 +171,7 @@ class Piecewise:
 
     def interpolate_rows(self, values: Array, shocks: Array, states: Array) -> Array:
         """Values (any, 1, shock, node) at a flat list of (shock, state) pairs."""
+        _require_shape((*states.shape, values.shape[3]), (*shocks.shape, len(self.knots)))
         return _interpolate_rows(self.knots, np.ascontiguousarray(values[:, 0]), shocks, states)
 
     def stencil(self, states: Array) -> Stencil:
@@ -165,7 +180,7 @@ class Piecewise:
         return Stencil(first, np.stack([1 - share, share], axis=-1))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _interpolate_rows(knots: Array, values: Array, shocks: Array, states: Array) -> Array:
     result = np.empty((len(values), len(states)))
     cell = 0

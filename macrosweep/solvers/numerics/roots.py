@@ -7,8 +7,8 @@ the trial values and the indices of the problems that they belong to.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
+from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.parameters import Array
 
 Equations = Callable[[Array, Array], Array]
@@ -22,11 +22,15 @@ def find_root(
     tolerance: Array | float = 1e-13,
     stride: float = 0.5,
     max_iterations: int = 100,
+    width: float = np.inf,
 ) -> Array:
     """A root near `start` where the function crosses zero upwards, or NaN if none is found.
 
     Secant steps, at most `stride` long at first, are kept inside a bracket, so flat stretches and kinks do
     no harm. A value that is not a number counts as a step too far.
+
+    With a finite `width` the root must also be bracketed that closely, so the result does not depend on the
+    function's scale. The function must then be a number at the start.
     """
     root, rows = np.full(len(start), np.nan), np.arange(len(start))
     x = np.array(start, dtype=float)
@@ -35,13 +39,14 @@ def find_root(
     for iteration in range(max_iterations):
         if len(rows) == 0:
             break
-        x, rows = _next_trials(x, np.array(increasing(x, rows), dtype=float), rows, memory, root, iteration)
+        values = np.array(increasing(x, rows), dtype=float).reshape(x.shape)
+        x, rows = _next_trials(x, values, rows, memory, root, iteration, width)
     return root
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _next_trials(
-    trials: Array, values: Array, rows: Array, memory: Array, root: Array, iteration: int
+    trials: Array, values: Array, rows: Array, memory: Array, root: Array, iteration: int, width: float
 ) -> tuple[Array, Array]:
     """Record the roots found, and return the other problems' next trials."""
     following, open_rows, count = np.empty_like(trials), np.empty_like(rows), 0
@@ -51,26 +56,33 @@ def _next_trials(
         above = value > 0 or (np.isnan(value) and not x < last_x)
         low, high = (low, x) if above else (x, high)
         size = abs(value)
-        if size <= tolerance or high - low <= 4e-16 * abs(x) + 1e-30 or np.isnan(x):
+        narrow = width + 2e-15 * abs(x)
+        if width < np.inf and iteration == 1 and abs(value - last_value) < np.inf:
+            # The first step shows what is small for this function.
+            tolerance = memory[row, 5] = max(tolerance, 0.01 * abs(value - last_value))
+        is_found = size <= tolerance and (high - low <= narrow or size == 0)
+        is_undefined = np.isnan(x) or (width < np.inf and iteration == 0 and np.isnan(value))
+        if is_found or is_undefined or high - low <= 4e-16 * abs(x) + 1e-30:
+            if width < np.inf and low <= last_x <= high and size != 0:
+                between = x - value * (x - last_x) / (value - last_value)
+                x, size = between if low <= between <= high else last_x, min(abs(last_value), size)
             # A bracket can also close on a pole, or on the edge of the function's domain.
             root[row] = x if size <= max(tolerance, 1e-7) else np.nan
             continue
         length = size * (x - last_x) / (value - last_value)
         if iteration == 0 and np.isfinite(value):
-            length = min(size, reach)
+            length = min(size, reach) if width == np.inf else DIFFERENCE_STEP + 100 * narrow
         elif not 0 < length < reach:
             length, reach = reach, 2 * reach
+        if width < np.inf:
+            length = max(length, min(narrow, high - low) / 2)
         trial = x - length if above else x + length
         is_slow = iteration > 2 and not size < 0.7 * abs(last_value) and high - low < np.inf
         if trial < low or trial > high or trial == last_x or is_slow:
             trial = (low + high) / 2
-        memory[row, 0], memory[row, 1], memory[row, 2], memory[row, 3], memory[row, 4] = (
-            low,
-            high,
-            reach,
-            x,
-            value,
-        )
+        memory[row, 0], memory[row, 1], memory[row, 2] = low, high, reach
+        if not np.isnan(value):
+            memory[row, 3], memory[row, 4] = x, value
         following[count], open_rows[count] = trial, row
         count += 1
     return following[:count], open_rows[:count]
@@ -98,6 +110,46 @@ def solve_system(
         step = np.where(improved, newton, step / 2)
         x = np.where(improved, x + step, x - step)
         best = np.where(improved, size, best)
+    return root
+
+
+def solve_kinked_system(
+    equations: Equations, start: Array, *, precision: float, max_iterations: int
+) -> Array:
+    """A root (unknown, problem) at which the Jacobian has a positive determinant, or NaN.
+
+    Newton's steps are judged by their own length, never by the residuals, whose scales may differ between
+    equations and between the sides of a kink. A difference across a kink can make one step look short, so
+    a second, from differences in the other direction, must confirm it.
+    """
+    x = np.array(start, dtype=float)
+    root, rows, count = np.full_like(x, np.nan), np.arange(x.shape[1]), len(x)
+    step, direction, reach = np.zeros_like(x), np.ones(len(rows)), np.full(len(rows), 0.5)
+    short_steps, was_valid = np.zeros(len(rows), dtype=int), np.ones(len(rows), dtype=bool)
+    for iteration in range(max_iterations):
+        shifts = direction * DIFFERENCE_STEP * (0.1 + np.abs(x))
+        trials = x[:, None] + np.eye(count, count + 1, 1)[:, :, None] * shifts[:, None]
+        values = equations(trials.reshape(count, -1), np.tile(rows, count + 1)).reshape(trials.shape)
+        jacobian, is_defined = (values[:, 1:] - values[:, :1]) / shifts, np.isfinite(values[:, 0]).all(axis=0)
+        newton = -np.einsum("ij...,j...->i...", invert(jacobian), values[:, 0])
+        length = np.abs(newton).max(axis=0)
+        is_valid, is_short = np.isfinite(length), length <= precision * (1 + np.abs(x).max(axis=0))
+        short_steps += is_short
+        found = np.flatnonzero(short_steps == 2)
+        found = found[np.linalg.det(np.moveaxis(jacobian[..., found], 2, 0)) > 0]
+        root[:, rows[found]] = x[:, found]
+        # A root can lie on the edge of the domain, so the first retreat from beyond it is a small one.
+        retreat = step * np.where(was_valid, 1e-3, 0.5)
+        step = np.where(is_valid, newton * np.minimum(reach / length, 1), step - retreat)
+        x = np.where(is_valid, x + step, x - retreat)
+        direction = np.where(is_short | (is_defined & ~is_valid), -direction, direction)
+        reach = np.where(is_valid & (length > reach), 2 * reach, reach)
+        live = (short_steps < 2) & (is_defined | (iteration > 0))
+        if not live.any():
+            break
+        rows, x, step, direction, reach, short_steps, was_valid = (
+            array[..., live] for array in (rows, x, step, direction, reach, short_steps, is_valid)
+        )
     return root
 
 

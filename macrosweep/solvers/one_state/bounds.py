@@ -43,11 +43,18 @@ class StateScale:
 
     def polynomials(self, bounds: Bounds, size: int) -> Chebyshev:
         """A state such as capital can span orders of magnitude, and is then nearer linear in logs."""
-        return Chebyshev(bounds, size, in_logs=(self.lowest, self.highest) == (0, np.inf))
+        in_logs = bool(np.isfinite(self.lowest) and np.isinf(self.highest))
+        return Chebyshev(bounds, size, in_logs, origin=self.lowest if in_logs else 0.0)
 
     def grid(self, bounds: Bounds, size: int) -> Piecewise:
+        """Nodes that are evenly spaced when stretched. A limit that the bounds reach is first moved out."""
         low, high = bounds.low.item(), bounds.high.item()
-        knots = self.restore(np.linspace(self.stretch(low), self.stretch(high), size))
+        room = MARGIN * (high - low)
+        scale = StateScale(
+            self.lowest if low > self.lowest else low - room,
+            self.highest if high < self.highest else high + room,
+        )
+        knots = scale.restore(np.linspace(scale.stretch(low), scale.stretch(high), size))
         knots[[0, -1]] = low, high
         return Piecewise(knots)
 
@@ -81,5 +88,5 @@ def around(economy: Economy, resting: Array, slope: Array, limited: bool = True)
     # Oscillating paths overshoot their conditional steady states.
     overshoot = np.clip(-slope.min(axis=1, keepdims=True), 0, 0.95)
     margin = (high - low) * (MARGIN + overshoot / (1 - overshoot))
-    margin = np.maximum(margin, LEAST_RELATIVE_WIDTH * np.where(centre == 0, 1, np.abs(centre)))
+    margin = np.maximum(margin, LEAST_RELATIVE_WIDTH * economy.state_unit)
     return Bounds(scale.toward(low, low - margin, 0.2), scale.toward(high, high + margin, 0.2))

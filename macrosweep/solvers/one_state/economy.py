@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from macrosweep.schema import Status
 from macrosweep.solvers.base_model import Rejection
-from macrosweep.solvers.one_state.model import Model
+from macrosweep.solvers.one_state.model import Complementarity, Model
+from macrosweep.solvers.one_state.units import Units, measure
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.shocks import Chain, markov_chain
 
+EQUATIONS = ("steady_state", "period", "inside_expectations", "residuals")
 STEADY_STATE_TOLERANCE = 1e-8
+# A model with no endogenous state is given one that stays at this value.
+NO_STATE = 1.0
+# A declared constraint binds where its slack, in its own unit, is below this.
+NO_SLACK = 1e-7
 
 
-def stack(parts: Iterable[Array], like: Array) -> Array:
+def stack(parts: Iterable[Any], like: Array) -> Array:
     """Stack along a new first axis, broadcasting each part to the shape of `like`."""
     parts = list(parts)
     stacked = np.empty((len(parts), *like.shape))
@@ -26,9 +33,25 @@ def stack(parts: Iterable[Array], like: Array) -> Array:
     return stacked
 
 
+def _broadcast(values: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
+    return {
+        name: value if getattr(value, "shape", None) == shape else np.full(shape, value)
+        for name, value in values.items()
+    }
+
+
+def _for(units: Array, stacked: Array) -> Array:
+    """Units that broadcast against a stack, which is flat in a batch of one."""
+    return units.reshape(units.shape[: stacked.ndim])
+
+
 @dataclass(frozen=True)
 class Economy:
-    """Arrays over states have shape (batch, shock, state); stacks of them put one more axis in front."""
+    """Arrays over states have shape (batch, shock, state); stacks of them put one more axis in front.
+
+    The stacks of unknowns, terms, expectations and residuals are in `units`, so that methods can take
+    their size to be of order one. The state, and everything in a `now`, is as the model states it.
+    """
 
     model: Model
     p: Values
@@ -37,20 +60,53 @@ class Economy:
     steady_unknowns: Array
     unknown_names: tuple[str, ...]
     term_names: tuple[str, ...] = ()
+    # The constraint that each complementarity states, by its position among the residuals.
+    complementarities: tuple[tuple[int, str], ...] = ()
+    # None for the package's own models, which are written in such units.
+    units: Units | None = None
 
     @classmethod
     def calibrated(cls, model: Model, given: Values) -> Economy:
         """Add the implied parameters, the chain and the steady state to the given parameters."""
-        equations = model.variant(given)
-        return cls.of(equations, given.replace(**equations.calibrate(given)), markov_chain(given))
+        equations, chain = model.variant(given), markov_chain(given)
+        implied = dict(equations.calibrate(given))
+        arrays = {name: value for name, value in implied.items() if isinstance(value, np.ndarray)}
+        p = given.replace(**implied | _broadcast(arrays, (len(chain.deviations), 1, 1)))
+        return cls.of(equations, p, chain)
 
     @classmethod
     def of(cls, equations: Model, p: Values, chain: Chain) -> Economy:
         steady = dict(equations.steady_state(p))
         one_each = np.empty((len(chain.deviations), 1, 1))
-        state = stack([steady.pop("state")], one_each)[0]
+        state = stack([steady.pop("state", NO_STATE)], one_each)[0]
         economy = cls(equations, p, chain, state, stack(steady.values(), one_each), tuple(steady))
-        return replace(economy, term_names=tuple(equations.inside_expectations(p, economy.steady)))
+        economy = replace(economy, term_names=tuple(equations.inside_expectations(p, economy.steady)))
+        is_built_in = all(getattr(equations, name).__module__.startswith("macrosweep.") for name in EQUATIONS)
+        return economy if is_built_in else economy._measured()
+
+    def _measured(self) -> Economy:
+        steady, count = self.steady, len(self.unknown_names)
+        expected = self.terms(steady)
+        declared = {
+            row: each.constraint
+            for row, each in enumerate(self.model.residuals(self.p, steady, self.named(expected)))
+            if isinstance(each, Complementarity)
+        }
+
+        def equations(inputs: Array) -> Array:
+            now = self.period(inputs[0], inputs[1 + count], inputs[1 : 1 + count])
+            conditions = self._conditions(now, inputs[2 + count :])
+            return np.concatenate([now.next_state[None], self.terms(now), conditions])
+
+        rest = np.concatenate([steady.state[None], self.steady_unknowns, steady.z[None], expected])
+        units = measure(equations, rest[..., 0, 0], count, list(declared))
+        measured = replace(
+            self,
+            steady_unknowns=(self.steady_unknowns - units.origin) / units.unknowns,
+            complementarities=tuple(declared.items()),
+            units=units,
+        )
+        return replace(measured, steady_state=measured.onto_limits(self.steady_state))
 
     def __len__(self) -> int:
         return len(self.steady_state)
@@ -62,7 +118,16 @@ class Economy:
             chain=self.chain.take(rows),
             steady_state=self.steady_state[rows],
             steady_unknowns=self.steady_unknowns[:, rows],
+            units=self.units and self.units.take(rows),
         )
+
+    def reversed_where(self, rows: Array) -> Economy:
+        """The same economy, with the first residual negated in these calibrations."""
+        if self.units is None:
+            return self
+        signs = self.units.signs.copy()
+        signs[0, rows] *= -1
+        return replace(self, units=self.units._replace(signs=signs))
 
     @cached_property
     def alone(self) -> Economy:
@@ -73,45 +138,119 @@ class Economy:
     def z(self) -> Array:
         return self.chain.levels[:, :, None]
 
+    @property
+    def state_unit(self) -> Array:
+        """A large move of the state, of shape (batch, 1, 1)."""
+        return np.abs(self.steady_state) if self.units is None else self.units.state[0]
+
     @cached_property
     def steady(self) -> Values:
         return self.period(self.steady_state, np.ones_like(self.steady_state), self.steady_unknowns)
 
+    @cached_property
+    def probes(self) -> list[Array]:
+        """Where to look for other solutions of a period. Empty if it has just one."""
+        return [self.measured_first(np.asarray(each)) for each in self.model.probes(self.p)]
+
+    def onto_limits(self, states: Array) -> Array:
+        """States that are meant to lie on a limit can miss it by a rounding error. Put them on it."""
+        for limit in self.model.state_limits if self.units else ():
+            states = np.where(np.abs(states - limit) < 1e-10 * self.state_unit, limit, states)
+        return states
+
+    def measured_first(self, stated: Array) -> Array:
+        """Values of the first unknown, from the model's own units to those of the stacks."""
+        if self.units is None:
+            return stated
+        return (stated - self.units.origin[0]) / self.units.unknowns[0]
+
+    def stated(self, unknowns: Array) -> Array:
+        """A stack of unknowns in the model's own units."""
+        if self.units is None:
+            return unknowns
+        return _for(self.units.origin, unknowns) + _for(self.units.unknowns, unknowns) * unknowns
+
     def period(self, states: Array, z: Array, unknowns: Array) -> Values:
-        """This period's variables. Each unknown has the full shape, and `state` is broadcast to it."""
+        """This period's variables. Each unknown has the full shape, and all but `z` are broadcast to it."""
         if states.shape != unknowns.shape[1:]:
             states = stack([states], unknowns[0])[0]
-        now = Values(state=states, z=z, **dict(zip(self.unknown_names, unknowns, strict=True)))
-        vars(now).update(self.model.period(self.p, now))
+        now = Values(state=states, z=z, **dict(zip(self.unknown_names, self.stated(unknowns), strict=True)))
+        vars(now).update(_broadcast({"next_state": NO_STATE, **self.model.period(self.p, now)}, states.shape))
+        now.next_state = np.asarray(now.next_state, dtype=float)
         return now
 
     def unknowns_of(self, now: Values) -> Array:
-        return stack((getattr(now, name) for name in self.unknown_names), now.state)
+        stated = stack((getattr(now, name) for name in self.unknown_names), now.state)
+        if self.units is None:
+            return stated
+        return (stated - _for(self.units.origin, stated)) / _for(self.units.unknowns, stated)
 
     def terms(self, now: Values) -> Array:
-        return stack(self.model.inside_expectations(self.p, now).values(), now.state)
+        terms = stack(self.model.inside_expectations(self.p, now).values(), now.state)
+        return terms if self.units is None else terms / _for(self.units.terms, terms)
 
     def named(self, expected: Array) -> Values:
+        """A stack of expectations as the model reads them."""
+        if self.units is not None:
+            expected = expected * _for(self.units.terms, expected)
         return Values(**dict(zip(self.term_names, expected, strict=True)))
 
     def residuals(self, now: Values, expected: Array) -> Array:
-        return stack(self.model.residuals(self.p, now, self.named(expected)), now.state)
+        conditions, count = self._conditions(now, expected), len(self.unknown_names)
+        if self.units is None:
+            return conditions
+        for slack, (row, _) in enumerate(self.complementarities, count):
+            conditions[row] = np.minimum(conditions[row], conditions[slack])
+        return conditions[:count] * _for(self.units.signs, conditions)
+
+    def _conditions(self, now: Values, expected: Array) -> Array:
+        """Each residual or multiplier, and then the slack of each complementarity."""
+        stated = self.model.residuals(self.p, now, self.named(expected))
+        firsts = [each.multiplier if isinstance(each, Complementarity) else each for each in stated]
+        slacks = [each.slack for each in stated if isinstance(each, Complementarity)]
+        conditions = stack(firsts + slacks, now.state)
+        return conditions if self.units is None else conditions / _for(self.units.conditions, conditions)
+
+    def terms_in_use(self, now: Values, expected: Array) -> list[int]:
+        """The terms whose expectations the residuals depend on. The others are only reported."""
+        before = np.isnan(self._conditions(now, expected))
+
+        def is_used(term: int) -> bool:
+            spoiled = expected.copy()
+            spoiled[term] = np.nan
+            return bool((np.isnan(self._conditions(now, spoiled)) > before).any())
+
+        used = [term for term in range(len(expected)) if is_used(term)]
+        return used or list(range(len(expected)))
 
     def reported(self, now: Values, expected: Array) -> Values:
         """`now` with every variable that the model reports."""
-        return now.replace(**self.model.report(self.p, now, self.named(expected)))
+        return now.replace(
+            **_broadcast(self.model.report(self.p, now, self.named(expected)), now.state.shape)
+        )
 
     def variables(self, now: Values) -> Array:
         return stack((getattr(now, name) for name in self.model.variables), now.state)
 
     def binding(self, now: Values) -> Array:
         """Where each constraint binds."""
-        where = self.model.binding(self.p, now)
+        where = dict(self.model.binding(self.p, now))
+        if self.complementarities:
+            unneeded = np.full((len(self.term_names), *now.state.shape), np.nan)
+            slacks = self._conditions(now, unneeded)[len(self.unknown_names) :]
+            for (_, name), slack in zip(self.complementarities, slacks, strict=True):
+                where[name] = np.logical_or(where.get(name, False), slack < NO_SLACK)
         return stack((where[name] for name in self.model.constraints), now.state) > 0
 
     def expectation(self, values: Array) -> Array:
         """Average over next period's shock, given today's, at fixed states."""
         return self.chain.transition @ values
+
+    def steady_gaps(self) -> Array:
+        """The residuals at the steady state, and then the state's drift."""
+        steady = self.steady
+        drift = (steady.next_state - steady.state) / np.maximum(np.abs(steady.state), self.state_unit)
+        return np.concatenate([self.residuals(steady, self.terms(steady)), drift[None]])
 
     def rejections(self) -> Iterable[Rejection]:
         yield Rejection(
@@ -123,12 +262,11 @@ class Economy:
         yield Rejection(negative, "shock_sd is so large that the lowest z is negative", Status.INVALID)
         yield from self.model.rejections(self.p, self.steady)
         low, high = self.model.state_limits
-        state = self.steady_state
         yield Rejection(
-            ~((state > low) & (state < high)), f"the steady state is not inside ({low:g}, {high:g})"
+            ~((self.steady_state >= low) & (self.steady_state <= high)),
+            f"the steady state is outside the state_limits ({low:g}, {high:g})",
         )
-        drift = np.abs(self.steady.next_state - state) / np.maximum(np.abs(state), 1)
-        gap = np.maximum(np.abs(self.residuals(self.steady, self.terms(self.steady))).max(axis=0), drift)
         yield Rejection(
-            ~(gap < STEADY_STATE_TOLERANCE), "the model's equations do not hold at its steady state"
+            ~(np.abs(self.steady_gaps()).max(axis=0) < STEADY_STATE_TOLERANCE),
+            "the model's equations do not hold at its steady state",
         )

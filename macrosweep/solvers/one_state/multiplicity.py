@@ -30,7 +30,7 @@ def other_solutions(
         now = economy.period(states, economy.z, trial)
         return economy.residuals(now, rule.expected(now.next_state))[0]
 
-    values = economy.model.probes(economy.p)[probes]
+    values = economy.probes[probes]
     own = first_residual(unknowns[0]) if values else 0.0
     for probe in values:
         residual = first_residual(probe)
@@ -42,7 +42,7 @@ def other_solutions(
 def share_of_time(rule: Rule) -> Array:
     """The ergodic probability that the period has several solutions."""
     economy, share = rule.economy, np.zeros(len(rule.economy))
-    if rule.is_linear or not economy.model.probes(economy.p):
+    if rule.is_linear or not economy.probes:
         return share
     now = rule.period(rule.basis.nodes)
     # Where nothing binds, the other solution would be the corner, which the first probe finds.

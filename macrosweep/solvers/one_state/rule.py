@@ -49,6 +49,11 @@ class Rule:
 
     def implied_expectations(self, next_states: Array) -> Array:
         """The expectations that follow from playing the rule next period, under every shock."""
+        step = max(1, CACHE_SIZED_BATCH // (next_states.shape[1] ** 2 * next_states.shape[2]))
+        parts = [slice(low, low + step) for low in range(0, len(next_states), step)]
+        return np.concatenate([self.take(rows)._implied(next_states[rows]) for rows in parts], axis=1)
+
+    def _implied(self, next_states: Array) -> Array:
         economy = self.economy
         batch, shocks, points = next_states.shape
         states = next_states.reshape(batch, 1, -1)
@@ -64,13 +69,24 @@ class Rule:
     def at(self, states: Array) -> Values:
         """Every variable, under each shock of the chain."""
         now = self.period(states)
-        return self.economy.reported(now, self.expected(now.next_state))
+        return self.economy.reported(now, self._to_report(now))
+
+    def _to_report(self, now: Values) -> Array:
+        """Solving does not check how well it interpolates a term that no residual uses, such as a chance."""
+        return (self.implied_expectations if self._has_unused_terms else self.expected)(now.next_state)
+
+    @cached_property
+    def _has_unused_terms(self) -> bool:
+        economy, count = self.economy, len(self.economy.term_names)
+        if economy.units is None or count == 1:
+            return False
+        return len(economy.terms_in_use(economy.steady, economy.terms(economy.steady))) < count
 
     def off_chain(self, states: Array, deviations: Array) -> Values:
         """Every variable at states (batch, 1, point) and shocks (batch, any) between the chain's."""
         economy = self.economy
         unknowns = self.unknowns(states)
-        expected = self.expected(economy.period(states, economy.z, unknowns).next_state)
+        expected = self._to_report(economy.period(states, economy.z, unknowns))
         weights = economy.chain.weights_at(deviations)
         now = economy.period(states, economy.chain.level(deviations)[:, :, None], weights @ unknowns)
         return economy.reported(now, weights @ expected)
@@ -78,12 +94,8 @@ class Rule:
     def euler_errors(self, states: Array) -> Array:
         """The largest residual at each (shock, state), with expectations as the rule itself implies them."""
         economy = self.economy
-        shocks = economy.z.shape[1]
-        step = max(1, CACHE_SIZED_BATCH // (shocks**2 * states.shape[2]))
         now = economy.period(states, economy.z, self.unknowns(states))
-        parts = [slice(low, low + step) for low in range(0, len(economy), step)]
-        implied = [self.take(rows).implied_expectations(now.next_state[rows]) for rows in parts]
-        errors = np.abs(economy.residuals(now, np.concatenate(implied, axis=1))).max(axis=0)
+        errors = np.abs(economy.residuals(now, self.implied_expectations(now.next_state))).max(axis=0)
         return np.where(np.isnan(errors), np.inf, errors)
 
     def largest_and_mean_error(self, states: Array) -> tuple[Array, Array]:

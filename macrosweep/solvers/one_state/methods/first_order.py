@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from macrosweep.schema import Status
-from macrosweep.solvers.numerics.basis import Bounds, Chebyshev
-from macrosweep.solvers.numerics.roots import solve_each
+from macrosweep.solvers.numerics.basis import Chebyshev
+from macrosweep.solvers.numerics.roots import invert, solve_each
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy, stack
-from macrosweep.solvers.one_state.methods.outcome import NoSolution, Outcome
+from macrosweep.solvers.one_state.methods.outcome import Outcome
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array, Values
 
 STATE, SHOCK, UNKNOWNS = slice(0, 1), slice(1, 2), slice(2, None)
 STEP = 1e-5
+# A root this near the unit circle is on it, for all that differences can tell.
+UNIT_ROOT_BAND = 1e-6
 NOT_LINEARISABLE = "the model cannot be linearised at its steady state"
+UNIT_ROOT = "to first order the state has a unit root, and so no ergodic distribution"
 VERDICT_REASONS = {
     Status.INDETERMINATE: "the steady state has too many stable roots, so many equilibria lie near it",
     Status.EXPLOSIVE: "the steady state has no stable root, so no equilibrium stays near it",
@@ -27,35 +31,45 @@ VERDICT_REASONS = {
 
 @dataclass(frozen=True)
 class Derivatives:
-    """Each is (batch, output, input). The inputs are the state, the shock and the unknowns, in that order."""
+    """Each is (batch, output, input). The inputs are the state in its unit, the shock and the unknowns."""
 
     next_state: Array
     residuals: Array
     # The residuals' response to next period's inputs, through the expectations.
     residuals_ahead: Array
+    # For each calibration, whether the slopes on the two sides of the steady state differ.
+    is_kinked: Array
 
     @classmethod
     def at_steady_state(cls, economy: Economy) -> Derivatives:
-        steady = economy.steady
+        steady, unit = economy.steady, economy.state_unit
         expected = economy.terms(steady)
-        centre = np.concatenate([steady.state[None], steady.z[None], economy.steady_unknowns])
+        centre = np.concatenate([np.zeros_like(unit)[None], steady.z[None], economy.steady_unknowns])
 
         def period(inputs: Array) -> Array:
-            now = economy.period(inputs[0], inputs[1], inputs[UNKNOWNS])
+            now = economy.period(steady.state + unit * inputs[0], inputs[1], inputs[UNKNOWNS])
             return np.concatenate(
-                [now.next_state[None], economy.residuals(now, expected), economy.terms(now)]
+                [now.next_state[None] / unit, economy.residuals(now, expected), economy.terms(now)]
             )
 
         def residuals(trial: Array) -> Array:
-            return stack(economy.model.residuals(economy.p, steady, economy.named(trial)), trial[0])
+            return economy.residuals(steady.replace(state=stack([steady.state], trial[0])[0]), trial)
 
         count = len(economy.unknown_names)
-        slopes = _central_differences(period, centre)
-        ahead = _central_differences(residuals, expected) @ slopes[:, 1 + count :]
-        return cls(slopes[:, :1], slopes[:, 1 : 1 + count], ahead)
+        (slopes, today), (on_expected, ahead) = (
+            _differences(period, centre),
+            _differences(residuals, expected),
+        )
+        own = slopes[:, 1 : 1 + count]
+        return cls(slopes[:, :1], own, on_expected @ slopes[:, 1 + count :], today | ahead)
 
     def take(self, rows: Array) -> Derivatives:
-        return Derivatives(self.next_state[rows], self.residuals[rows], self.residuals_ahead[rows])
+        return Derivatives(*(each[rows] for each in vars(self).values()))
+
+    def given_slope(self, slope: Array) -> Array:
+        """The residuals' slopes, if next period's unknowns follow its state with this slope."""
+        via_state = self.residuals_ahead[..., STATE] + self.residuals_ahead[..., UNKNOWNS] @ slope
+        return self.residuals + via_state @ self.next_state
 
     def pencil(self) -> tuple[Array, Array]:
         """A and B in A E[y′] = B y, for y = (state, unknowns) without shocks."""
@@ -65,12 +79,20 @@ class Derivatives:
         return np.delete(ahead, SHOCK, axis=2), np.delete(today, SHOCK, axis=2)
 
 
-def _central_differences(function: Callable[[Array], Array], centre: Array) -> Array:
+def _differences(function: Callable[[Array], Array], centre: Array) -> tuple[Array, Array]:
+    """Slopes (batch, output, input), one-sided at the edge of the domain, and whether any has a kink."""
     count = len(centre)
-    steps = STEP * np.where(np.abs(centre) > 1e-6, np.abs(centre), 1.0)
-    directions = np.concatenate([np.eye(count), -np.eye(count)], axis=1)[:, None, None, :]
-    values = function(centre + steps * directions)[:, :, 0]
-    return ((values[..., :count] - values[..., count:]) / (2 * steps[:, :, 0, 0].T)).swapaxes(0, 1)
+    steps = STEP * np.maximum(np.abs(centre), 1.0)
+    directions = np.concatenate([np.eye(count), -np.eye(count), np.zeros((count, 1))], axis=1)
+    values = function(centre + steps * directions[:, None, None, :])[:, :, 0].swapaxes(0, 1)
+    widths = steps[:, :, 0].transpose(1, 2, 0)
+    up, down = (
+        (values[..., :count] - values[..., -1:]) / widths,
+        (values[..., -1:] - values[..., count:-1]) / widths,
+    )
+    slopes = np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))
+    size = np.abs(slopes).max(axis=2, keepdims=True)
+    return slopes, (np.abs(up - down) > 0.05 * size + 1e-3).any(axis=(1, 2))
 
 
 @dataclass
@@ -89,8 +111,7 @@ class LinearRule(Rule):
         transition, x = economy.chain.transition, economy.chain.deviations[:, :, None]
         batch, shocks, _ = x.shape
         count = slope.shape[1]
-        via_state = d.residuals_ahead[..., STATE] + d.residuals_ahead[..., UNKNOWNS] @ slope
-        today = d.residuals + via_state @ d.next_state
+        today = d.given_slope(slope)
         matrix = np.einsum("zy,bij->bziyj", np.eye(shocks), today[..., UNKNOWNS])
         matrix = matrix + np.einsum("bzy,bij->bziyj", transition, d.residuals_ahead[..., UNKNOWNS])
         forcing = x @ today[..., SHOCK].swapaxes(1, 2) + transition @ x @ d.residuals_ahead[
@@ -102,11 +123,19 @@ class LinearRule(Rule):
         )
         root = d.next_state[..., STATE] + d.next_state[..., UNKNOWNS] @ slope
         drift = x @ d.next_state[..., SHOCK] + shifts @ d.next_state[..., UNKNOWNS].swapaxes(1, 2)
-        resting = bounds.scale_of(economy).toward(
-            economy.steady_state, economy.steady_state + drift / (1 - root), 0.5
+        # Without a stable root the bounds hold one period's drift.
+        root, centre, unit = (
+            np.where(np.abs(root) < 1 - UNIT_ROOT_BAND, root, 0),
+            economy.steady_state,
+            economy.state_unit,
         )
-        basis = bounds.scale_of(economy).polynomials(bounds.around(economy, resting, root), 2)
-        return cls(economy, basis, np.moveaxis(slope, 1, 0)[..., None], np.moveaxis(shifts, 2, 0)[..., None])
+        resting = bounds.scale_of(economy).toward(
+            centre, centre + unit * np.nan_to_num(drift) / (1 - root), 0.5
+        )
+        basis = Chebyshev(bounds.around(economy, resting, root), 2, in_logs=False)
+        return cls(
+            economy, basis, np.moveaxis(slope, 1, 0)[..., None] / unit, np.moveaxis(shifts, 2, 0)[..., None]
+        )
 
     def take(self, rows: Array | slice) -> LinearRule:
         return LinearRule(
@@ -123,62 +152,92 @@ class LinearRule(Rule):
         return self.off_chain(states, self.economy.chain.deviations)
 
     def off_chain(self, states: Array, deviations: Array) -> Values:
-        economy, shrink = self.economy, 1e-3
-        chain, centre = economy.chain, economy.steady_state
+        economy, chain = self.economy, self.economy.chain
         weights = chain.weights_at(deviations)
+        ahead = weights @ chain.transition
+        # Five points: the steady state, a step each way in the state, and a step each way towards the shock.
+        state_step = STEP * economy.state_unit
+        shock_step = STEP / (np.abs(chain.deviations).max(axis=1) + STEP)[:, None, None]
+        moves, shares = state_step * np.array([0, 1, -1, 0, 0]), shock_step * np.array([0, 0, 0, 1, -1])
 
-        def near_steady_state(factor: float) -> Values:
-            """Every deviation from the steady state, times a small factor."""
+        def period(at: Array, x: Array, shifts: Array) -> Values:
+            unknowns = economy.steady_unknowns + self.slope * (at - economy.steady_state) + shares * shifts
+            return economy.period(at, chain.level(shares * x), unknowns)
 
-            def period(states: Array, x: Array, shifts: Array) -> Values:
-                unknowns = economy.steady_unknowns + self.slope * (states - centre) + factor * shifts
-                return economy.period(states, chain.level(factor * x)[:, :, None], unknowns)
-
-            now = period(centre + factor * (states - centre), deviations, weights @ self.shifts)
-            # To first order the expectation of a term is the term at the expected inputs.
-            ahead = weights @ chain.transition
-            later = period(
-                now.next_state, (ahead @ chain.deviations[:, :, None])[..., 0], ahead @ self.shifts
-            )
-            return economy.reported(now, economy.terms(later))
-
-        up, steady, down = (vars(near_steady_state(factor)) for factor in (shrink, 0.0, -shrink))
-        linear = {name: steady[name] + (1.0 * up[name] - down[name]) / (2 * shrink) for name in steady}
-        return Values(**linear | {"z": chain.level(deviations)[:, :, None]})
+        now = period(economy.steady_state + moves, deviations[:, :, None], weights @ self.shifts)
+        # To first order the expectation of a term is the term at the expected inputs.
+        later = period(now.next_state, ahead @ chain.deviations[:, :, None], ahead @ self.shifts)
+        near = vars(economy.reported(now, economy.terms(later)))
+        steady, up, down, higher, lower = np.split(stack(near.values(), now.state), 5, axis=-1)
+        slope = (up - down) / (2 * state_step)
+        linear = steady + slope * (states - economy.steady_state) + (higher - lower) / (2 * shock_step)
+        return Values(**dict(zip(near, linear, strict=True)) | {"z": chain.level(deviations)[:, :, None]})
 
 
-def start(economy: Economy) -> tuple[Array, LinearRule, list[Outcome]]:
-    """The rows with a unique stable solution, their linear rule, and the verdicts on the other rows."""
+def binds_at_rest(economy: Economy) -> Array:
+    return economy.binding(economy.steady).any(axis=(0, 2, 3))
+
+
+class Start(NamedTuple):
+    """What the root count leaves for a global method."""
+
+    rows: Array
+    rule: LinearRule
+    # For each of `rows`, whether the linear rule is no guide, since a constraint shapes the steady state.
+    at_kink: Array
+    # How the other rows ended.
+    verdicts: list[Outcome]
+
+
+def start(economy: Economy) -> Start:
+    """Count the stable roots, and give the linear rule of every row on which that is no verdict."""
     derivatives = Derivatives.at_steady_state(economy)
+    regular, stable, has_unit_root, slope = _count_roots(derivatives)
+    unique = regular & (stable == 1) & ~has_unit_root
+    # A binding constraint can give way further off, and a slack one can hold a random walk in.
+    at_kink = derivatives.is_kinked | (has_unit_root & bool(economy.model.constraints))
+    if not unique.all():
+        at_kink |= ~unique & (stable < 2) & binds_at_rest(economy)
+    slope = np.where(unique[:, None, None], slope, 0.0)
+    rule = LinearRule.from_slope(economy, derivatives, slope)
+    regular &= ~unique | np.isfinite(rule.shifts).all(axis=(0, 2, 3))
+    rule = replace(rule, economy=_rising(economy, derivatives.given_slope(slope)[..., UNKNOWNS]))
+    rows = np.flatnonzero(at_kink | (unique & regular))
+    verdicts = _verdicts(~at_kink & ~regular, ~at_kink & regular, stable, has_unit_root, economy)
+    return Start(rows, rule.take(rows), at_kink[rows], list(verdicts))
+
+
+def _count_roots(derivatives: Derivatives) -> tuple[Array, Array, Array, Array]:
+    """Whether the roots exist, how many do not explode, whether it is just a unit root, and the slope."""
     ahead, today = derivatives.pencil()
     # The Cayley transform (λ − 1)/(λ + 1) keeps infinite roots finite, and stable roots negative.
     cayley = solve_each(today + ahead, today - ahead)
     regular = np.isfinite(cayley.sum(axis=(1, 2)))
-    values, vectors = np.linalg.eig(np.where(regular[:, None, None], cayley, 0.0))
-    stable = (values.real < 0).sum(axis=1)
-    vector = np.take_along_axis(vectors, values.real.argmin(axis=1)[:, None, None], axis=2).real
-    rule = LinearRule.from_slope(economy, derivatives, vector[:, 1:] / vector[:, :1])
-    regular &= (stable != 1) | np.isfinite(rule.shifts).all(axis=(0, 2, 3))
-    rows = np.flatnonzero(regular & (stable == 1))
-    return rows, rule.take(rows), list(_verdicts(regular, stable))
+    values, vectors = np.linalg.eig(np.where(regular[:, None, None], cayley, 1.0 * np.eye(len(cayley[0]))))
+    moduli = np.abs(1 + values) / np.abs(1 - values)
+    stable = (moduli <= 1 + UNIT_ROOT_BAND).sum(axis=1)
+    has_unit_root = (stable == 1) & (moduli.min(axis=1) >= 1 - UNIT_ROOT_BAND)
+    vector = np.take_along_axis(vectors, moduli.argmin(axis=1)[:, None, None], axis=2).real
+    return regular, stable, has_unit_root, vector[:, 1:] / vector[:, :1]
 
 
-def _verdicts(regular: Array, stable: Array) -> Iterator[Outcome]:
-    yield Outcome(np.flatnonzero(~regular), Status.NOT_CONVERGED, NOT_LINEARISABLE)
-    for status, where in ((Status.INDETERMINATE, stable > 1), (Status.EXPLOSIVE, stable == 0)):
-        yield Outcome(np.flatnonzero(regular & where), status, VERDICT_REASONS[status])
+def _rising(economy: Economy, jacobian: Array) -> Economy:
+    """The economy with its first residual's sign chosen so that a period's root is an upward crossing."""
+    if economy.units is None:
+        return economy
+    if economy.probes:
+        return economy.reversed_where(invert(np.moveaxis(jacobian, 0, -1))[0, 0] < 0)
+    return economy.reversed_where(np.linalg.det(jacobian) < 0)
 
 
-def one_at_a_time(
-    solve_one: Callable[[LinearRule, Bounds | None], Outcome], economy: Economy, cover: Bounds | None
+def _verdicts(
+    irregular: Array, regular: Array, stable: Array, has_unit_root: Array, economy: Economy
 ) -> Iterator[Outcome]:
-    """Run a method that takes one calibration, and starts from its linear rule, on a whole batch."""
-    rows, linear, verdicts = start(economy)
-    yield from verdicts
-    for position in range(len(rows)):
-        row = rows[position : position + 1]
-        try:
-            outcome = solve_one(linear.take(slice(position, position + 1)), cover and cover.take(row))
-        except NoSolution as stop:
-            outcome = stop.outcome
-        yield outcome.within(row)
+    hint = "" if economy.model.constraints else ". If a constraint holds the state in, name it in constraints"
+    for where, status, reason in (
+        (irregular, Status.NOT_CONVERGED, NOT_LINEARISABLE),
+        (regular & (stable > 1), Status.INDETERMINATE, VERDICT_REASONS[Status.INDETERMINATE]),
+        (regular & (stable == 0), Status.EXPLOSIVE, VERDICT_REASONS[Status.EXPLOSIVE] + hint),
+        (regular & has_unit_root, Status.EXPLOSIVE, UNIT_ROOT + hint),
+    ):
+        yield Outcome(np.flatnonzero(where), status, reason)

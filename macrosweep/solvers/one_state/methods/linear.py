@@ -15,15 +15,20 @@ from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.methods.first_order import (
     NOT_LINEARISABLE,
+    UNIT_ROOT,
+    UNIT_ROOT_BAND,
     VERDICT_REASONS,
     Derivatives,
     LinearRule,
+    binds_at_rest,
 )
 from macrosweep.solvers.one_state.methods.outcome import ROOTS, Outcome
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import SolverSettings
 
 CHECKED_STATES = 9
+AT_A_KINK = "the steady state is at a kink, so it has no one linear solution: use newton"
+WHILE_BINDING = "a constraint binds at the steady state, and no root is stable while it does: use newton"
 
 
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
@@ -31,7 +36,9 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
     ahead, today = derivatives.pencil()
     size = ahead.shape[1]
     slopes, roots = np.full((len(economy), size - 1, 1), np.nan), np.full((len(economy), ROOTS, 3), np.nan)
-    for row in range(len(economy)):
+    binds = binds_at_rest(economy)
+    yield Outcome(np.flatnonzero(derivatives.is_kinked), Status.NOT_CONVERGED, AT_A_KINK)
+    for row in np.flatnonzero(~derivatives.is_kinked):
         rows = np.array([row])
         try:
             # The state is predetermined, and each unknown has a forecast error.
@@ -41,17 +48,23 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
             continue
         smallest = system.eigenvalues[:ROOTS]
         roots[row, : len(smallest)] = np.stack([smallest.real, smallest.imag, np.abs(smallest)], axis=-1)
-        if system.verdict == "determinate":
-            slopes[row] = system.stable_basis[1:] / system.stable_basis[0]
+        if failure := _failure(system.verdict, np.abs(smallest[0]), binds[row]):
+            yield Outcome(rows, *failure, solved_by="linear", arrays={"eigenvalues": roots[rows]})
         else:
-            status = Status[system.verdict.upper()]
-            yield Outcome(
-                rows, status, VERDICT_REASONS[status], solved_by="linear", arrays={"eigenvalues": roots[rows]}
-            )
+            slopes[row] = system.stable_basis[1:] / system.stable_basis[0]
     rows = np.flatnonzero(np.isfinite(slopes).all(axis=(1, 2)))
     if len(rows):
         rule = LinearRule.from_slope(economy.take(rows), derivatives.take(rows), slopes[rows])
         yield from (each.within(rows) for each in _judge(rule, roots[rows], solver))
+
+
+def _failure(verdict: str, smallest_root: float, binds: bool) -> tuple[Status, str] | None:
+    if verdict == "determinate":
+        return (Status.EXPLOSIVE, UNIT_ROOT) if smallest_root >= 1 - UNIT_ROOT_BAND else None
+    if verdict == "explosive" and binds:
+        return Status.NOT_CONVERGED, WHILE_BINDING
+    status = Status[verdict.upper()]
+    return status, VERDICT_REASONS[status]
 
 
 def _forecast_errors(ahead: Array) -> Array:

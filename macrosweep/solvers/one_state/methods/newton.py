@@ -11,8 +11,9 @@ from macrosweep.schema import Status
 from macrosweep.solvers.numerics.basis import Bounds
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
-from macrosweep.solvers.one_state.methods import first_order, judgement, local, piecewise
+from macrosweep.solvers.one_state.methods import first_order
 from macrosweep.solvers.one_state.methods.collocation import collocate
+from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise
 from macrosweep.solvers.one_state.methods.outcome import TOLERANCE, NoSolution, Outcome, too_large
 from macrosweep.solvers.one_state.multiplicity import other_solutions
 from macrosweep.solvers.one_state.rule import InterpolatedRule, Rule
@@ -22,37 +23,43 @@ from macrosweep.solvers.settings import SolverSettings
 # Nodes are added until the error is this small, because policies amplify it when the state is persistent.
 AIM = 1e-8
 FIRST_NODES = 5
-RESTART_NODES = 18
+RESTART_NODES = (18, 41)
 MAX_POLYNOMIAL_NODES = 64
 MAX_ITERATIONS = 15
 
 
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
-    rows, linear, verdicts = first_order.start(economy)
+    rows, linear, at_kink, verdicts = first_order.start(economy)
     yield from verdicts
     if len(rows) == 0:
         return
     cover = cover and cover.take(rows)
-    # Two nodes are enough to place the bounds, and to take the long steps cheaply.
-    rough, _ = _refit(linear, linear.bounds, 2, 1e-3, solver.max_iterations or MAX_ITERATIONS)
-    unsolved = np.ones(len(rows), dtype=bool)
-    for outcome in _solve_smooth(rough, solver.nodes or FIRST_NODES, solver, cover):
-        if outcome.status == Status.OK:
-            unsolved[outcome.rows] = False
-            yield outcome.within(rows)
+    unsolved, smooth = np.ones(len(rows), dtype=bool), np.flatnonzero(~at_kink)
+    if len(smooth):
+        # Two nodes are enough to place the bounds, and to take the long steps cheaply.
+        part = linear.take(smooth) if at_kink.any() else linear
+        rough, _ = _refit(part, part.bounds, 2, 1e-3, solver.max_iterations or MAX_ITERATIONS)
+        for outcome in _solve_smooth(
+            rough, solver.nodes or FIRST_NODES, solver, cover and cover.take(smooth)
+        ):
+            if outcome.status == Status.OK:
+                unsolved[smooth[outcome.rows]] = False
+                yield outcome.within(rows[smooth])
     for position in np.flatnonzero(unsolved):
         one = slice(position, position + 1)
-        escalate = partial(_escalate, linear.take(one), cover=cover and cover.take(one))
+        escalate = partial(_escalate, linear.take(one), at_kink[position], cover=cover and cover.take(one))
         yield judgement.confirmed(escalate, solver).within(rows[one])
 
 
-def _escalate(linear: Rule, solver: SolverSettings, cover: Bounds | None) -> Outcome:
+def _escalate(
+    linear: first_order.LinearRule, at_kink: bool, solver: SolverSettings, cover: Bounds | None
+) -> Outcome:
     """Solve one point on a local basis. If it proves smooth, polynomials may only have lacked a start."""
     attempts: list[Outcome] = []
     try:
         rough = local.solve_roughly(linear, solver, cover)
-        if not piecewise.is_kinked(rough):
-            attempts += _solve_smooth(rough, max(solver.nodes or 0, RESTART_NODES), solver, cover)
+        for size in () if at_kink or piecewise.is_kinked(rough) else RESTART_NODES:
+            attempts = attempts or list(_solve_smooth(rough, max(solver.nodes or 0, size), solver, cover))
         if not any(attempt.status == Status.OK for attempt in attempts):
             attempts.append(local.refine(rough, solver, cover, solver.tolerance or TOLERANCE))
     except NoSolution as stop:

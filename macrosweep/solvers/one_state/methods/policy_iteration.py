@@ -18,10 +18,11 @@ from macrosweep.solvers.numerics.anderson import Anderson
 from macrosweep.solvers.numerics.basis import Bounds, Piecewise
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
-from macrosweep.solvers.one_state.methods import first_order, judgement, piecewise
-from macrosweep.solvers.one_state.methods.judgement import Limits
+from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise, widening
+from macrosweep.solvers.one_state.methods.grid.judgement import Limits
+from macrosweep.solvers.one_state.methods.grid.pointwise import solve_on_grid
+from macrosweep.solvers.one_state.methods.grid.resolved import ResolvedRule
 from macrosweep.solvers.one_state.methods.outcome import TOLERANCE, NoSolution, Outcome
-from macrosweep.solvers.one_state.methods.pointwise import solve_on_grid
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import SolverSettings
@@ -47,15 +48,16 @@ class PolicyRule(Rule):
 
     @classmethod
     def through(cls, economy: Economy, basis: Piecewise, unknowns: Array) -> PolicyRule:
-        first = economy.model.to_garcia_zangwill(economy.p, basis.nodes, unknowns[0])
-        return cls(economy, basis, np.concatenate([first[None], unknowns[1:]]))
+        first = economy.model.to_garcia_zangwill(economy.p, basis.nodes, economy.stated(unknowns)[0])
+        return cls(economy, basis, np.concatenate([economy.measured_first(first)[None], unknowns[1:]]))
 
     def unknowns(self, states: Array) -> Array:
-        if self.basis is not BRT_GRID and self.economy.model.probes(self.economy.p):
+        if self.basis is not BRT_GRID and self.economy.probes:
             # Extrapolating a policy that can fold feeds on itself, and explodes.
             states = np.clip(states, *self.bounds)
-        values = self.basis.interpolate(self.table, states)
-        values[0] = self.economy.model.from_garcia_zangwill(self.economy.p, states, values[0])
+        economy, values = self.economy, self.basis.interpolate(self.table, states)
+        first = economy.model.from_garcia_zangwill(economy.p, states, economy.stated(values)[0])
+        values[0] = economy.measured_first(first)
         return values
 
     def expected_at(self, shocks: Array, next_states: Array) -> Array:
@@ -68,20 +70,22 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
     def on_own_grid(linear: Rule, cover: Bounds | None) -> Outcome:
         return judgement.confirmed(partial(_on_own_grid, linear=linear, cover=cover), solver)
 
-    return first_order.one_at_a_time(
-        partial(_on_brt_grid, solver) if solver.grid == "brt" else on_own_grid, economy, cover
+    return local.one_at_a_time(
+        partial(_on_brt_grid, solver) if solver.grid == "brt" else on_own_grid, economy, solver, cover
     )
 
 
 def _on_own_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Outcome:
     scale, iterations = bounds.scale_of(linear.economy), solver.max_iterations or MAX_ITERATIONS
-    coarse = piecewise.on_own_bounds(
+    coarse = widening.on_own_bounds(
         lambda interval, guess: _iterate(guess, scale.grid(interval, COARSE_NODES), 1e-5, iterations),
         linear,
         cover,
     )
     return judgement.with_enough_nodes(
-        lambda guess, size: _iterate(guess, scale.grid(guess.bounds, size), CONVERGED, iterations),
+        lambda guess, size: _with_exact_kinks(
+            _iterate(guess, scale.grid(guess.bounds, size), CONVERGED, iterations)
+        ),
         coarse,
         solver.nodes or NODES,
         partial(
@@ -90,6 +94,17 @@ def _on_own_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> 
             limits=Limits(solver.tolerance or TOLERANCE, solver.kink_tolerance),
             cover=cover,
         ),
+    )
+
+
+def _with_exact_kinks(rule: PolicyRule) -> Rule:
+    """Between nodes, a user's interpolated unknowns would miss a constraint that they should meet."""
+    economy = rule.economy
+    if economy.units is None or economy.probes or not piecewise.is_kinked(rule):
+        return rule
+    now = rule.on_nodes.now
+    return ResolvedRule(
+        economy, rule.basis, economy.unknowns_of(now), economy.expectation(economy.terms(now))
     )
 
 
@@ -104,7 +119,7 @@ def _on_brt_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> 
         )
 
     limits = Limits(solver.tolerance or BRT_LIMITS.largest, max(solver.kink_tolerance, BRT_LIMITS.mean))
-    rule = piecewise.on_own_bounds(extrapolated, solved, cover)
+    rule = widening.on_own_bounds(extrapolated, solved, cover)
     low, high = BRT_GRID.bounds
     outside = (
         rule.quadrature.mass * ((rule.quadrature.basis.nodes < low) | (rule.quadrature.basis.nodes > high))
@@ -126,7 +141,7 @@ def _iterate(guess: Rule, basis: Piecewise, converged: float, max_iterations: in
     for iteration in range(max_iterations):
         precision = max(min(distance, 1e-3) * 1e-3, 1e-11)
         solved = solve_on_grid(economy, nodes, unknowns, rule.expected_at, precision, drag=drag)
-        if iteration % 16 == 0 or distance < 10 * converged:
+        if economy.probes and (iteration % 16 == 0 or distance < 10 * converged):
             before = promotions.copy()
             largest = solve_on_grid(economy, nodes, solved, rule.expected_at, 1e-7, promotions)
             solved = np.where((promotions < before).reshape(solved.shape[1:]), largest, solved)

@@ -12,18 +12,19 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 from macrosweep.schema import Status
 from macrosweep.solvers.markov.paths import chain_path
 from macrosweep.solvers.numerics.anderson import Anderson
 from macrosweep.solvers.numerics.basis import Bounds
+from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
-from macrosweep.solvers.one_state.methods import first_order, judgement, piecewise
-from macrosweep.solvers.one_state.methods.judgement import Limits
+from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise, widening
+from macrosweep.solvers.one_state.methods.grid.judgement import Limits
+from macrosweep.solvers.one_state.methods.grid.pointwise import solve_period
+from macrosweep.solvers.one_state.methods.grid.resolved import ResolvedRule
 from macrosweep.solvers.one_state.methods.outcome import NoSolution, Outcome
-from macrosweep.solvers.one_state.methods.pointwise import ResolvedRule, solve_period
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.settings import SolverSettings
@@ -88,11 +89,11 @@ class Matches:
 
 
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
-    return first_order.one_at_a_time(partial(_solve_one, solver), economy, cover)
+    return local.one_at_a_time(partial(_solve_one, solver), economy, solver, cover)
 
 
-def _solve_one(solver: SolverSettings, linear: first_order.LinearRule, cover: Bounds | None) -> Outcome:
-    economy, periods = linear.economy, solver.path_periods or PERIODS
+def _solve_one(solver: SolverSettings, start: Rule, cover: Bounds | None) -> Outcome:
+    economy, periods = start.economy, solver.path_periods or PERIODS
     chain, scale = economy.chain, bounds.scale_of(economy)
     uniforms = draws(0, 1, periods + 2 * BURN_IN, False)
     shocks = chain_path(chain.transition[0].copy(), chain.stationary[0].copy(), uniforms)[:, 0].astype(int)
@@ -105,7 +106,7 @@ def _solve_one(solver: SolverSettings, linear: first_order.LinearRule, cover: Bo
                 f"the path visits shock state {shock} only {len(dates)} times in {periods} periods, "
                 f"and matching needs {LEAST_VISITS}: raise solver.path_periods, or use fewer shock_states"
             )
-    states, unknowns, matches = _iterate(linear, shocks, dates_by_shock, solver.max_iterations or MAX_ROUNDS)
+    states, unknowns, matches = _iterate(start, shocks, dates_by_shock, solver.max_iterations or MAX_ROUNDS)
 
     def as_rule(interval: Bounds, guess: Rule) -> Rule:
         basis = scale.grid(interval, solver.nodes or NODES)
@@ -124,7 +125,7 @@ def _solve_one(solver: SolverSettings, linear: first_order.LinearRule, cover: Bo
 
     limits = Limits(solver.tolerance or TOLERANCE, solver.kink_tolerance)
     outcome = judgement.judge(
-        piecewise.on_own_bounds(as_rule, linear, cover), "repeated_transition", limits, cover
+        widening.on_own_bounds(as_rule, start, cover), "repeated_transition", limits, cover
     )
     share = outcome.arrays["multiplicity_share"]
     if share > judgement.NEGLIGIBLE_MULTIPLICITY:
@@ -133,21 +134,24 @@ def _solve_one(solver: SolverSettings, linear: first_order.LinearRule, cover: Bo
     return outcome
 
 
+def _first_path(start: Rule, shocks: Array) -> tuple[Array, Array]:
+    """The states and unknowns along the shocks, under the rule to start from."""
+    basis = bounds.scale_of(start.economy).grid(start.bounds, NODES)
+    following = np.clip(start.period(basis.nodes).next_state, *start.bounds)[0]
+    states = [np.clip(start.economy.steady_state, *start.bounds).item()]
+    for shock in shocks[:-1]:
+        states.append(np.interp(states[-1], basis.knots, following[shock]))
+    path = np.array(states)
+    return path, basis.interpolate_rows(start.unknowns(basis.nodes), shocks, path)
+
+
 def _iterate(
-    linear: first_order.LinearRule, shocks: Array, dates_by_shock: list[Array], max_rounds: int
+    start: Rule, shocks: Array, dates_by_shock: list[Array], max_rounds: int
 ) -> tuple[Array, Array, Matches]:
-    economy, alone = linear.economy, linear.economy.alone
+    economy, alone = start.economy, start.economy.alone
     z, chances = economy.chain.levels[0][shocks], economy.chain.transition[0][shocks]
-    centre, width = economy.steady_state.item(), (linear.bounds.high - linear.bounds.low).item()
-    at_centre, nearby = linear.period(centre + np.array([[[0, width]]])).next_state[0].T
-    root = np.full(len(shocks), (nearby - at_centre).mean() / width)
-    states = np.clip(
-        _forward(np.full(len(shocks), centre), at_centre[shocks], root),
-        *(end.item() for end in linear.bounds),
-    )
-    unknowns = (economy.steady_unknowns[:, 0, 0] + linear.slope[:, 0, 0] * (states - centre)) + linear.shifts[
-        :, 0, shocks, 0
-    ]
+    width = (start.bounds.high - start.bounds.low).item()
+    states, unknowns = _first_path(start, shocks)
     now = alone.period(states, z, unknowns)
     terms, nudge = alone.terms(now), 0.02 * width
     sizes = np.concatenate([[width], np.maximum(np.abs(terms).mean(axis=1), 1e-2)])[:, None]
@@ -197,7 +201,7 @@ def _conditions(
     return alone.residuals(now, expected[:, dates] + slope[:, dates] * (now.next_state - tomorrow[dates]))
 
 
-@njit(cache=True)
+@kernel()
 def _forward(guessed: Array, next_states: Array, slopes: Array) -> Array:
     """Simulate a law of motion that is linearised around each date's guessed state."""
     states = guessed.copy()

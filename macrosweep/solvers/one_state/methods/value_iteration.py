@@ -18,10 +18,10 @@ from scipy.sparse.linalg import splu
 from macrosweep.solvers.numerics.basis import Bounds, Piecewise
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy, stack
-from macrosweep.solvers.one_state.methods import first_order, judgement, piecewise
-from macrosweep.solvers.one_state.methods.judgement import Limits
+from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise, widening
+from macrosweep.solvers.one_state.methods.grid.judgement import Limits
+from macrosweep.solvers.one_state.methods.grid.pointwise import Conditions, solve_period
 from macrosweep.solvers.one_state.methods.outcome import TOLERANCE, NoSolution, Outcome
-from macrosweep.solvers.one_state.methods.pointwise import solve_period
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.settings import SolverSettings
@@ -48,6 +48,8 @@ class GreedyRule(Rule):
         guess = self.basis.interpolate(self.on_node_unknowns, np.clip(states, *self.bounds))
         shocks, knots = np.repeat(np.arange(guess.shape[2]), guess.shape[3]), self.basis.knots
         continuation = alone.p.discount_factor * self.value.c @ economy.chain.transition[0].T
+        sizes = np.ones(len(guess)) if economy.units is None else economy.units.unknowns.ravel()
+        p = alone.p.replace(unknown_units=dict(zip(economy.unknown_names, sizes, strict=True)))
 
         def conditions(now: Values, rows: Array) -> Array:
             inside = np.clip(now.next_state, knots[0], knots[-1])
@@ -55,22 +57,52 @@ class GreedyRule(Rule):
             cubic, square, slope, _ = continuation[:, cell, shocks[rows]]
             offset = inside - knots[cell]
             marginal_value = (3 * cubic * offset + 2 * square) * offset + slope
-            return stack(alone.model.optimality(alone.p, now, marginal_value), now.state)
+            return stack(alone.model.optimality(p, now, marginal_value), now.state)
 
         flat = np.broadcast_to(states, guess.shape[1:]).ravel()
-        return solve_period(economy, flat, shocks, guess.reshape(len(guess), -1), conditions, 1e-10).reshape(
+        rising = _normalised(economy, conditions)
+        return solve_period(economy, flat, shocks, guess.reshape(len(guess), -1), rising, 1e-10).reshape(
             guess.shape
         )
 
 
+def _normalised(economy: Economy, conditions: Conditions) -> Conditions:
+    """The first-order conditions, with the scales and the sign that `Economy` gives to residuals."""
+    if economy.units is None:
+        return conditions
+    count = len(economy.unknown_names)
+    trials = economy.steady_unknowns[:, 0, 0] + 1e-3 * np.eye(count, count + 1, 1)
+    now = economy.alone.period(economy.steady_state.ravel(), np.ones(count + 1), trials)
+    values = conditions(now, np.zeros(count + 1, dtype=int))
+    jacobian = (values[:, 1:] - values[:, :1]) / 1e-3
+    scales = np.abs(jacobian).max(axis=1, keepdims=True)
+    scales[0] *= np.sign(np.linalg.det(jacobian / scales))
+    return lambda now, rows: conditions(now, rows) / scales
+
+
+def _utility_unit(economy: Economy) -> float:
+    """The most that utility changes for a unit of the state, the shock or an unknown."""
+    if economy.units is None:
+        return 1.0
+    count = len(economy.unknown_names) + 2
+    moves = 1e-4 * np.eye(count, count + 1, 1)[:, None, None]
+    now = economy.period(
+        economy.steady_state + economy.state_unit * moves[0],
+        1 + moves[1],
+        economy.steady_unknowns + moves[2:],
+    )
+    utility = stack([economy.model.utility(economy.p, now)], now.state).ravel()
+    return float(np.nanmax(np.abs(utility - utility[0])) / 1e-4)
+
+
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
-    return first_order.one_at_a_time(partial(_solve_one, solver), economy, cover)
+    return local.one_at_a_time(partial(_solve_one, solver), economy, solver, cover)
 
 
 def _solve_one(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Outcome:
     scale, rounds = bounds.scale_of(linear.economy), solver.max_iterations or MAX_IMPROVEMENTS
     limits = Limits(solver.tolerance or TOLERANCE, solver.kink_tolerance)
-    coarse = piecewise.on_own_bounds(
+    coarse = widening.on_own_bounds(
         lambda interval, guess: _iterate(guess, scale.grid(interval, COARSE_NODES), 1e-4, rounds),
         linear,
         cover,
@@ -92,6 +124,7 @@ def _solve_one(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Ou
 def _iterate(guess: Rule, basis: Piecewise, tolerance: float, max_improvements: int) -> GreedyRule:
     economy, knots = guess.economy, basis.knots
     beta, transition = economy.p.discount_factor.item(), economy.chain.transition[0]
+    tolerance *= _utility_unit(economy)
     spline_knots = make_interp_spline(knots, knots).t
     to_coefficients = splu(BSpline.design_matrix(knots, spline_knots, 3).tocsc())
     unknowns = piecewise.starting_unknowns(guess, basis.nodes)
@@ -102,7 +135,10 @@ def _iterate(guess: Rule, basis: Piecewise, tolerance: float, max_improvements: 
         value, steps = (guess.value(known) + guess.value(known, 1) * (knots - known)[:, None]).T, 1
     for _ in range(max_improvements + 1):
         now = economy.period(basis.nodes, economy.z, unknowns)
-        utility, next_states = economy.model.utility(economy.p, now)[0], now.next_state[0]
+        utility, next_states = (
+            stack([economy.model.utility(economy.p, now)], now.state)[0, 0],
+            now.next_state[0],
+        )
         if not (np.isfinite(utility).all() and np.isfinite(next_states).all()):
             raise NoSolution(piecewise.UNSOLVABLE)
         inside = np.clip(next_states, knots[0], knots[-1])

@@ -1,4 +1,4 @@
-"""Find the equilibrium on given nodes when the conditions kink, flatten and fold.
+"""Find the equilibrium on given nodes when a period can have several solutions.
 
 Newton's step is slowed by a drag (pseudo-transient continuation), so each node drifts towards a stable
 root of its own period and does not leap across a flat stretch. Now and then every node solves its period
@@ -14,9 +14,9 @@ import numpy as np
 from macrosweep.solvers.numerics.basis import Piecewise
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.methods.collocation import Evaluation, evaluate, newton_step
+from macrosweep.solvers.one_state.methods.grid.piecewise import UNSOLVABLE, starting_unknowns
+from macrosweep.solvers.one_state.methods.grid.resolved import ResolvedRule
 from macrosweep.solvers.one_state.methods.outcome import NoSolution
-from macrosweep.solvers.one_state.methods.piecewise import UNSOLVABLE, starting_unknowns
-from macrosweep.solvers.one_state.methods.pointwise import ResolvedRule
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array
 
@@ -57,7 +57,7 @@ def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRu
             best, best_gap = rule, gap
         close = aim.mean > gap > 0.5 * last_gap and economy.binding(at.now).any()
         done, last_gap = errors.max() < aim.largest or stalled >= aim.patience or close, gap
-        if stepper.can_fold and (done or count >= next_solve):
+        if done or count >= next_solve:
             next_solve, before = count + STEPS_BETWEEN_SOLVES, promotions.copy()
             solved = rule.respond(nodes, unknowns, max(aim.largest, 1e-7), promotions)
             promoted = (promotions < before).reshape(errors.shape)
@@ -82,7 +82,6 @@ class _Stepper:
 
     def __init__(self, economy: Economy, basis: Piecewise, no_step: Array) -> None:
         self.economy, self.basis, self.step = economy, basis, no_step
-        self.can_fold = bool(economy.model.probes(economy.p))
         self.residual = self.steepness = no_step[0].copy()
 
     def half_way_back(self) -> Array:
@@ -90,7 +89,7 @@ class _Stepper:
         return -self.step
 
     def next(self, at: Evaluation, errors: Array, gap: float) -> Array:
-        drag = self._drag(at.residuals[0], errors, gap) if self.can_fold else None
+        drag = self._drag(at.residuals[0], errors, gap)
         step = newton_step(self.economy, self.basis, at, np.array([1e-2]), drag)
         self.step = np.clip(np.nan_to_num(step), -MAX_STEP, MAX_STEP)
         if max(np.ptp(at.unknowns, axis=-1).max(), np.ptp(at.residuals[0], axis=-1).max()) < 1e-9:

@@ -11,8 +11,8 @@ import numpy as np
 
 from macrosweep.schema import Standard, Status
 from macrosweep.solvers.numerics.basis import Bounds
+from macrosweep.solvers.one_state.methods.grid.piecewise import TAIL, UNSOLVABLE, importance, is_kinked
 from macrosweep.solvers.one_state.methods.outcome import ONLY_ROW, NoSolution, Outcome, too_large
-from macrosweep.solvers.one_state.methods.piecewise import UNSOLVABLE, importance, is_kinked
 from macrosweep.solvers.one_state.multiplicity import share_of_time
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array
@@ -36,6 +36,7 @@ class Limits(NamedTuple):
 def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: float = 0.0) -> Outcome:
     """Measure the Euler errors midway between nodes. `at_least` is an error that the method saw itself."""
     weights, knots = importance(rule, cover), rule.basis.nodes
+    _require_within_limits(rule)
     counted = weights > 0
     errors = rule.euler_errors(rule.basis.between_nodes)[0][counted]
     largest, mean = max(errors.max(), at_least), np.average(errors, weights=weights[counted])
@@ -51,7 +52,8 @@ def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: 
         arrays={"multiplicity_share": share},
     )
     if largest > limits.largest and not is_kinked(rule):
-        return verdict(Status.INACCURATE, too_large(largest, knots.size, limits.largest))
+        hint = "" if rule.economy.model.constraints else ". If a constraint binds, name it in constraints"
+        return verdict(Status.INACCURATE, too_large(largest, knots.size, limits.largest) + hint)
     if largest > limits.largest and mean > limits.mean:
         miss = f"the mean Euler error is {mean:.1e}, above the kink_tolerance of {limits.mean:g}"
         if share > PERVASIVE_MULTIPLICITY:
@@ -67,6 +69,15 @@ def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: 
         rule,
         standard=Standard.MEAN_ERROR if largest > limits.largest else Standard.LARGEST_ERROR,
     )
+
+
+def _require_within_limits(rule: Rule) -> None:
+    """The grid ends at the limits, so it would hold in a state that the model itself lets go."""
+    low, high = rule.economy.model.state_limits
+    following, rounding = rule.on_nodes.now.next_state, 1e-6 * rule.economy.state_unit
+    if rule.on_nodes.mass[(following < low - rounding) | (following > high + rounding)].sum() > TAIL:
+        reason = f"the state crosses its state_limits ({low:g}, {high:g}): widen them, or state a constraint"
+        raise NoSolution(reason, Status.INVALID)
 
 
 def several_equilibria(share: Array) -> str:

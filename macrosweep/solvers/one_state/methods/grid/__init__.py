@@ -1,0 +1,1 @@
+"""What the methods on a piecewise-linear grid share."""
