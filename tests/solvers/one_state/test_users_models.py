@@ -1,0 +1,111 @@
+"""Shapes, limits and verdicts in models that users write."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import macrosweep
+from macrosweep import Complementarity, Variable
+from tests.calibrations import solved
+from tests.solvers.one_state.gallery import cases, constrained, plain, smooth
+
+
+def tree_with_state(next_state):
+    class Tree(smooth.LucasTree):
+        def steady_state(self, p):
+            return {"state": 1.0, "price": 24.0}
+
+        def period(self, p, now):
+            return {**super().period(p, now), "next_state": next_state(now)}
+
+    return Tree
+
+
+class Unlabelled(smooth.LucasTree):
+    state = None
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [Unlabelled, *map(tree_with_state, [lambda now: now.z, lambda now: 1, lambda now: 1 + 0 * now.state])],
+)
+def test_whatever_a_model_returns_is_broadcast(kind):
+    assert solved(kind, "ergodic").arrays["ergodic"][0, 0, :2] == approx(kind.reference()["price"], rel=1e-8)
+    assert solved(kind, "ergodic", method="linear").arrays["ergodic"][0, 0, 0] == approx(24)
+
+
+@pytest.mark.parametrize("kind", [smooth.LucasTree, constrained.Storage])
+def test_every_statistic_serves_a_state_that_is_absent_or_on_its_limit(kind):
+    arrays = solved(kind, "ergodic", "cycle", "policy", "saddles", "irf").arrays
+    for name in ("policy", "irf", "saddle_path"):
+        assert np.isfinite(arrays[name]).all(), name
+    assert arrays["cycle"][0, 0, 1] > 0
+
+
+def test_the_chance_of_an_event_next_period_is_not_smoothed():
+    class Warned(cases.BrockMirman):
+        variables = {"chance": Variable("of low consumption next period")}
+
+        def inside_expectations(self, p, now):
+            return {**super().inside_expectations(p, now), "low": now.c < 0.35}
+
+        def report(self, p, now, expected):
+            return {"chance": expected.low}
+
+    policy = solved(Warned, shock_sd=0.02, shock_states=3).policy(np.linspace(0.18, 0.2, 9))
+    z, chances = policy.shock_level.values, plain.rouwenhorst(3, 0.9, 0.02)[1]
+    following = 0.36 * 0.96 * z[:, None] * policy.state.values**0.36
+    is_low = (1 - 0.36 * 0.96) * z * following[..., None] ** 0.36 < 0.35
+    assert policy.chance.values == approx(np.einsum("zy,zsy->zs", chances, is_low))
+
+
+@pytest.mark.parametrize("method", ["linear", "newton", "policy_iteration"])
+def test_a_random_walk_has_no_moments(method):
+    solution = macrosweep.solve(cases.Lender, method, premium=0)
+    assert solution.status == "explosive"
+    assert "unit root" in solution.reason
+    assert np.isnan(solution.arrays["ergodic"]).all()
+
+
+def test_a_root_count_while_a_constraint_binds_is_no_verdict():
+    solution = macrosweep.solve(cases.Collateral, "linear")
+    assert solution.status == "not_converged"
+    assert "use newton" in solution.reason
+
+
+def test_a_limit_is_not_a_constraint():
+    class Fenced(cases.Lender):
+        state_limits = (-0.1, np.inf)
+
+    solution = macrosweep.solve(Fenced)
+    assert solution.status == "invalid"
+    assert "crosses its state_limits" in solution.reason
+
+
+def test_an_undeclared_constraint_is_solved_to_the_stricter_standard():
+    class Undeclared(cases.DebtLimit):
+        constraints = ()
+
+    solution = solved(Undeclared, "ergodic")
+    assert solution.euler_error <= 1e-6
+    assert solution.arrays["ergodic"][0, 0, :2] == approx([-0.43665, 0.0697], abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("pair", "message"),
+    [
+        (
+            lambda now, gap: Complementarity("ceiling", now.slack, gap),
+            "must be among the model's constraints",
+        ),
+        (lambda now, gap: Complementarity("limit", gap, now.slack), "must not use expectations"),
+        (lambda now, gap: Complementarity("limit", "slack", gap), "must be real numbers"),
+    ],
+)
+def test_a_mistake_in_a_complementarity_is_named(pair, message):
+    class Mistaken(cases.DeclaredDebtLimit):
+        def residuals(self, p, now, expected):
+            return [pair(now, super().residuals(p, now, expected)[0].multiplier)]
+
+    with pytest.raises(macrosweep.InputError, match=message):
+        macrosweep.solve(Mistaken)
