@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from macrosweep.api.first_solve import announced_compiling
 from macrosweep.api.solutions.base import Solution
 from macrosweep.errors import SolutionWarning
 from macrosweep.solvers.base_model import BaseModel
@@ -88,7 +89,8 @@ def solution_of(instance: BaseModel, fixed: Mapping[str, Any], settings: Setting
         try_equations(instance, fixed, {})
     layout = result_layout(instance, fixed, {}, settings)
     solved: list[Any] = []
-    arrays = solve_points(instance, fixed, {}, settings, layout, lambda _, batch: solved.append(batch))
+    with announced_compiling(settings):
+        arrays = solve_points(instance, fixed, {}, settings, layout, lambda _, batch: solved.append(batch))
     solution = _solution_class(instance.family)(
         as_reported(instance, settings), settings, layout, arrays, solved[0] if solved else None
     )

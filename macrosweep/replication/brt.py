@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -37,6 +37,12 @@ TABLE_3 = {
     "s.d. of e": (0.07, 0.0, 0.07, 0.04, 0.0, 0.03),
     "correlation of e and u": (0.96, 0.0, -0.98, 0.97, 0.0, -0.98),
 }
+# In percentage points, read from figures 2 and 3. For comparison only.
+FIGURES = {
+    "peak of u": (1.46, 1.10, 0.65, 0.88, 0.70, 0.57),
+    "real rate on impact": (-0.41, -0.20, 0.01, -0.25, -0.16, -0.17),
+    "peak of the real rate": (0.42, 0.25, 0.11, 0.22, 0.17, 0.10),
+}
 TARGETS = {"ergodic.u.mean": 0.0589, "cycle.u.std": 0.1179, "slope.w.z": 0.47}
 FREE = ("vacancy_cost", "benefit", "bargaining_weight")
 SAMPLES = 2000
@@ -46,9 +52,34 @@ def printed_parameters(position: int) -> dict[str, float]:
     return {name: row[position] for name, row in TABLE_2.items()} | {"ces_sigma": COLUMNS[position].ces_sigma}
 
 
+def _common(samples: int) -> dict[str, Any]:
+    """The paper's moments are of quarterly averages, as deviations from each sample's mean."""
+    return {"model": "dmp", "simulation": {"samples": samples, "detrend": "mean", "shocks": "continuous"}}
+
+
+def planner_spec(calibrations: Sequence[Mapping[str, Any]], samples: int) -> dict[str, Any]:
+    """The fit of κ and b behind figure 3, from the market's calibration in each column.
+
+    The bargaining weight means nothing to the planner. At the Hosios weight the market's steady state is the
+    planner's, so κ can be moved through `steady_unemployment`, whose size is known beforehand.
+    """
+    kept = ("benefit", "matching_efficiency", "unemployment_weight", "ces_sigma")
+    cases = {
+        column.label: {name: each[name] for name in kept}
+        for column, each in zip(COLUMNS, calibrations, strict=True)
+    }
+    targets = {name: value for name, value in TARGETS.items() if ".u." in name}
+    return _common(samples) | {
+        "parameters": {"allocation": "planner", "bargaining_weight": "hosios", "cap_filling_rate": False},
+        "cases": cases,
+        "calibrate": {"free": ["steady_unemployment", "benefit"], "targets": targets},
+        "output": {"include": []},
+    }
+
+
 def spec(*, refit: bool = False, samples: int = SAMPLES) -> dict[str, Any]:
-    """The sweep. The paper's moments are of quarterly averages, as deviations from each sample's mean."""
-    common = {"model": "dmp", "simulation": {"samples": samples, "detrend": "mean", "shocks": "continuous"}}
+    """The sweep behind the tables."""
+    common = _common(samples)
     if not refit:
         cases = {column.label: printed_parameters(position) for position, column in enumerate(COLUMNS)}
         return {"name": "brt", **common, "cases": cases, "grid": {"cap_filling_rate": [False, True]}}

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import macrosweep
-from macrosweep.replication import brt
+from macrosweep.replication import brt, brt_figures
 
 
 def is_png(path):
@@ -26,6 +26,16 @@ def test_table_3_at_the_printed_parameters(command, tmp_path):
     capped = ours["skewness of u"].sel(cap_filling_rate=True).values
     assert capped[3:] == approx(brt.TABLE_3["skewness of u"][3:], abs=0.06)
     assert (capped[1:3] > 3).all()
+
+
+def test_the_responses_of_figures_2_and_3():
+    calibrations = [brt.printed_parameters(position) for position in range(6)]
+    peaks, impacts, later = np.array([*brt_figures.responses(calibrations, 100).readings().values()])
+    assert peaks == approx(brt.FIGURES["peak of u"], rel=0.1)
+    assert (np.sign(impacts) == np.sign(brt.FIGURES["real rate on impact"])).all()
+    for falling in (peaks, later, -impacts[:5]):
+        assert (np.delete(np.diff(falling), 2) < 0).all()
+    assert later == approx(brt.FIGURES["peak of the real rate"], rel=0.1)
 
 
 def test_refitting_recovers_table_2(command, tmp_path):

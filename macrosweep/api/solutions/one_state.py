@@ -119,7 +119,9 @@ class OneStateSolution(MarkovSolution):
         if states is None:
             return rule
         low, high = self.model.state_limits
-        if states.min() <= low or states.max() >= high:
+        # A state may rest on its limit, as at a borrowing limit of zero.
+        beyond = ((states <= low) | (states >= high)) & ~np.isin(states, rule.bounds)
+        if beyond.any():
             raise InputError(f"the state ({self.model.state.long_name}) must lie in ({low:g}, {high:g})")
         with np.errstate(all="ignore"):
             (outcome,) = covering(rule, states[None, None], self.settings.solver)

@@ -33,7 +33,7 @@ def brt(
     ] = False,
 ) -> None:
     """Bernstein, Richter and Throckmorton (2023): Table 3 and three figures."""
-    from macrosweep.api.console import say
+    from macrosweep.api.console import print_table, say
     from macrosweep.api.running import run
     from macrosweep.errors import MacrosweepError
     from macrosweep.replication import brt, brt_figures
@@ -47,11 +47,18 @@ def brt(
     if (uncapped.status != Status.OK).any():
         raise MacrosweepError("Some columns did not solve, so no figures were drawn.")
     used = uncapped.parameters.sel(parameter=[*brt.TABLE_2, "ces_sigma"])
+    calibrations = [used.sel(case=column.label).to_series().to_dict() for column in brt.COLUMNS]
+    responses = brt_figures.responses(calibrations, samples)
+    rows = [
+        [name, *column, published, round(ours, 2), round(ours - published, 2)]
+        for name, readings in responses.readings().items()
+        for column, published, ours in zip(brt.COLUMNS, brt.FIGURES[name], readings, strict=True)
+    ]
     say()
-    _save(
-        brt_figures.figures([used.sel(case=column.label).to_series().to_dict() for column in brt.COLUMNS]),
-        folder,
-    )
+    title = "Figures 2 and 3: responses in percentage points"
+    print_table(["", "e", "sigma", "published", "ours", "gap"], rows, title=title)
+    say()
+    _save(brt_figures.figures(calibrations, responses), folder)
 
 
 def _print_tables(ds: "xr.Dataset", refit: bool) -> None:

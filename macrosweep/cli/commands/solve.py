@@ -37,6 +37,7 @@ def solve(
     Exits 1 if the solution is not ok.
     """
     from macrosweep.api.console import err, out, say
+    from macrosweep.api.first_solve import announced_compiling
     from macrosweep.errors import MacrosweepError
     from macrosweep.schema import Status
     from macrosweep.sweeps.evaluate import evaluate, spec_layout
@@ -46,7 +47,8 @@ def solve(
     for note in spec.notes:
         say(f"Note: {note}", style="yellow", console=err if as_json else out)
     layout = spec_layout(spec)
-    point = {name: array[0] for name, array in evaluate(spec, [0]).items()}
+    with announced_compiling(spec.settings):
+        point = {name: array[0] for name, array in evaluate(spec, [0]).items()}
     status = Status(point["status"])
     if as_json:
         typer.echo(json.dumps({name: _as_json(layout, name, point[name]) for name in point}, indent=2))

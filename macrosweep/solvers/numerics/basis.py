@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrosweep.solvers.numerics.compiling import kernel
+from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
 
 
@@ -82,10 +82,11 @@ class Chebyshev:
                 self.size, len(unit), -1
             ).swapaxes(0, 1)
         _require_shape(unit.shape[:2], values.shape[1:3])
-        return _sum_series(coefficients, _polynomials(unit.ravel(), self.size), unit.shape[2])
-
-    def last_coefficient(self, values: Array) -> Array:
-        return values @ _to_coefficients(self.size)[:, -1]
+        series, points = unit.shape[0] * unit.shape[1], unit.shape[2]
+        table = _polynomials(unit.ravel(), self.size).reshape(self.size, series, points)
+        result = np.empty((len(values), series, points))
+        _sum_series(coefficients.reshape(len(values), series, self.size), table, result)
+        return result.reshape(len(values), *unit.shape)
 
     def stencil(self, states: Array) -> Stencil:
         weights = _polynomials(self._unit(states).ravel(), self.size).T @ _to_coefficients(self.size).T
@@ -106,38 +107,36 @@ def _to_coefficients(size: int) -> Array:
     return matrix
 
 
-@kernel()
 def _polynomials(unit: Array, size: int) -> Array:
     table = np.empty((size, len(unit)))
-    for point in range(len(unit)):
-        table[0, point] = 1.0
-        table[1, point] = unit[point]
-    for degree in range(2, size):
-        for point in range(len(unit)):
-            table[degree, point] = 2 * unit[point] * table[degree - 1, point] - table[degree - 2, point]
-    for point in range(len(unit)):
-        beyond = abs(unit[point]) - 1
-        if beyond > 0:
-            for degree in range(2, size):
-                sign = -1.0 if unit[point] < 0 and degree % 2 else 1.0
-                table[degree, point] = sign * (1 + degree * degree * beyond)
+    _fill_polynomials(unit, table)
     return table
 
 
-@kernel()
-def _sum_series(coefficients: Array, table: Array, points: int) -> Array:
-    count, batch, shocks, size = coefficients.shape
-    result = np.empty((count, batch, shocks, points))
+@kernel(**PLAIN_LOOPS)
+def _fill_polynomials(unit: Array, table: Array) -> None:
+    for point in range(len(unit)):
+        table[0, point], table[1, point] = 1.0, unit[point]
+    for degree in range(2, len(table)):
+        sign = -1.0 if degree % 2 else 1.0
+        for point in range(len(unit)):
+            x = unit[point]
+            inside = 2 * x * table[degree - 1, point] - table[degree - 2, point]
+            outside = (sign if x < 0 else 1.0) * (1 + degree * degree * (abs(x) - 1))
+            table[degree, point] = outside if abs(x) > 1 else inside
+
+
+@kernel(**PLAIN_LOOPS)
+def _sum_series(coefficients: Array, table: Array, result: Array) -> None:
+    """Coefficients (any, series, degree) times polynomials (degree, series, point)."""
+    count, number, size = coefficients.shape
     for each in range(count):
-        for row in range(batch):
-            for shock in range(shocks):
-                offset = (row * shocks + shock) * points
-                for point in range(points):
-                    total = 0.0
-                    for degree in range(size):
-                        total += coefficients[each, row, shock, degree] * table[degree, offset + point]
-                    result[each, row, shock, point] = total
-    return result
+        for series in range(number):
+            for point in range(table.shape[2]):
+                total = 0.0
+                for degree in range(size):
+                    total += coefficients[each, series, degree] * table[degree, series, point]
+                result[each, series, point] = total
 
 
 @dataclass(frozen=True)

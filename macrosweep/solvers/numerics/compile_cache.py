@@ -10,9 +10,13 @@ from numba.core.caching import FunctionCache
 class _OptionalCache(FunctionCache):
     """A full disk or an unreadable file costs a compilation, not the solve."""
 
+    on_miss: Callable[[], None]
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(OSError):
-            return super().load_overload(sig, target_context)
+            if (found := super().load_overload(sig, target_context)) is not None:
+                return found
+        self.on_miss()
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -20,7 +24,7 @@ class _OptionalCache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def disk_cache(function: Callable[..., Any]) -> FunctionCache | None:
+def disk_cache(function: Callable[..., Any]) -> _OptionalCache | None:
     try:
         return _OptionalCache(function)
     except RuntimeError:

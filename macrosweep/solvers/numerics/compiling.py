@@ -12,6 +12,8 @@ PLAIN_LOOPS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
 }
+# Each hears a kernel's module just before it is compiled, and whether the result will be kept on disk.
+before_compiling: list[Callable[[str, bool], None]] = []
 
 
 class _Kernel:
@@ -22,6 +24,10 @@ class _Kernel:
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self._compiled(*arguments, **named)
 
+    def _announce(self, is_kept: bool) -> None:
+        for listener in list(before_compiling):
+            listener(self._function.__module__, is_kept)
+
     @cached_property
     def _compiled(self) -> Any:
         from numba import njit
@@ -30,7 +36,9 @@ class _Kernel:
 
         compiled: Any = njit(**self._options)(self._function)
         if cache := disk_cache(self._function):
-            compiled._cache = cache
+            compiled._cache, cache.on_miss = cache, partial(self._announce, is_kept=True)
+        else:
+            self._announce(is_kept=False)
         # Numba looks up the kernels that this one calls in its module, and must find its own kind there.
         namespace = self._function.__globals__
         namespace[self._function.__name__] = compiled

@@ -1,15 +1,15 @@
 """Linear equations with an expectation in them, solved by GMRES without forming the matrix."""
 
 import numpy as np
-from numba import njit
 
 from macrosweep.solvers.numerics.basis import Stencil
+from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
 
 RESTART = 150
 MAX_RESTARTS = 8
 # Reordered sums let the loops vectorise; NaN and infinity keep their meaning.
-_FAST = {"reassoc", "contract"}
+_FAST = PLAIN_LOOPS | {"fastmath": {"reassoc", "contract"}}
 
 
 def solve_expectational(
@@ -21,124 +21,133 @@ def solve_expectational(
     is (term, unknown, batch, shock, node), and `stencil` interpolates at each node's next state.
     """
     used = left.any(axis=(0, 2, 3, 4))
+    # With no term in use, as where a constraint binds at every node, the kernel still needs one.
+    used[0] |= not used.any()
 
     def by_calibration(array: Array) -> Array:
         flat = array.reshape(*array.shape[:-2], -1)
         return np.ascontiguousarray(np.moveaxis(flat, -2, 0))
 
     batch, shocks, nodes, width = stencil.weights.shape
-    solution = _gmres_each(
+    operator = (
         by_calibration(left[:, used]),
         by_calibration(right[used]),
         np.ascontiguousarray(transition),
         (stencil.first + nodes * np.arange(shocks)[:, None]).reshape(batch, -1).astype(np.uint32),
         np.ascontiguousarray(stencil.weights).reshape(batch, -1, width),
-        by_calibration(target).reshape(batch, -1),
-        np.ascontiguousarray(tolerance),
     )
+    targets = by_calibration(target).reshape(batch, -1)
+    depth = min(RESTART, targets.shape[1])
+    solution, goals = np.zeros_like(targets), tolerance * np.sqrt(np.einsum("bi,bi->b", targets, targets))
+    space, triangle = np.empty((depth + 2, targets.shape[1])), np.empty((depth + 4, depth + 1))
+    unsolved, work = np.ones(batch, dtype=bool), np.empty((2, shocks * nodes))
+    for restart in range(MAX_RESTARTS):
+        _gmres(*operator, targets, goals, restart, unsolved, solution, space, triangle, work)
+        if not unsolved.any():
+            break
+    solution[unsolved] = np.nan
     return np.ascontiguousarray(solution.reshape(batch, -1, shocks, nodes).swapaxes(0, 1))
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@kernel(**_FAST, inline="always")
 def _apply(
     left: Array,
     right: Array,
     transition: Array,
     first: Array,
     weights: Array,
-    y: Array,
-    out: Array,
+    row: int,
+    space: Array,
+    step: int,
     work: Array,
 ) -> None:
-    unknowns, terms, points = left.shape
-    shocks = len(transition)
+    """Add to the next row of `space` what the expectations make of this one."""
+    _, unknowns, terms, points = left.shape
+    shocks = transition.shape[1]
     nodes = points // shocks
-    for index in range(len(y)):
-        out[index] = y[index]
     for term in range(terms):
-        for point in range(points):
-            work[0, point] = right[term, 0, point] * y[point]
-        for unknown in range(1, unknowns):
+        for unknown in range(unknowns):
             for point in range(points):
-                work[0, point] += right[term, unknown, point] * y[unknown * points + point]
+                product = right[row, term, unknown, point] * space[step, np.uintp(unknown * points + point)]
+                work[0, point] = work[0, point] + product if unknown else product
         for shock in range(shocks):
             for node in range(nodes):
                 total = 0.0
                 for later in range(shocks):
-                    total += transition[shock, later] * work[0, np.uint32(later * nodes + node)]
-                work[1, np.uint32(shock * nodes + node)] = total
+                    total += transition[row, shock, later] * work[0, np.uintp(later * nodes + node)]
+                work[1, np.uintp(shock * nodes + node)] = total
         for point in range(points):
             total = 0.0
-            for offset in range(weights.shape[1]):
-                total += weights[point, offset] * work[1, first[point] + np.uint32(offset)]
-            work[0, point] = total
-        for unknown in range(unknowns):
-            for point in range(points):
-                out[np.uint32(unknown * points + point)] += left[unknown, term, point] * work[0, point]
+            for offset in range(weights.shape[2]):
+                total += weights[row, point, offset] * work[1, np.uintp(first[row, point] + offset)]
+            for unknown in range(unknowns):
+                space[step + 1, np.uintp(unknown * points + point)] += left[row, unknown, term, point] * total
 
 
-@njit(cache=True, fastmath=_FAST, inline="always")
-def _dot(rows: Array, one: int, other: int) -> float:
-    total = 0.0
-    for index in range(rows.shape[1]):
-        total += rows[one, index] * rows[other, index]
-    return total
-
-
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
-def _gmres_each(
+@kernel(**_FAST)
+def _gmres(
     left: Array,
     right: Array,
     transition: Array,
     first: Array,
     weights: Array,
-    target: Array,
-    tolerance: Array,
-) -> Array:
-    batch, size = target.shape
-    depth = min(RESTART, size)
-    solution = np.zeros((batch, size))
-    space, triangle = np.empty((depth + 1, size)), np.empty((depth, depth + 1))
-    cosine, sine, remainder = np.empty(depth), np.empty(depth), np.empty(depth + 1)
-    work = np.empty((2, left.shape[3]))
+    targets: Array,
+    goals: Array,
+    restart: int,
+    unsolved: Array,
+    solution: Array,
+    space: Array,
+    triangle: Array,
+    work: Array,
+) -> None:
+    """One cycle for each calibration that is `unsolved`, which adds to its `solution`.
+
+    Step 0 finds the residual, and the steps after it fill the rows of `space` from 1 on with the Krylov
+    basis. Sharing one loop, and one call of `_apply`, halves the time that this takes to compile.
+    """
+    batch, size = targets.shape
+    # Below the triangle lie the Givens rotations, and what they leave of the residual.
+    cosine, sine, remainder = len(space) - 1, len(space), len(space) + 1
     for row in range(batch):
-        operator = left[row], right[row], transition[row], first[row], weights[row]
-        goal = 0.0
-        for restart in range(MAX_RESTARTS):
-            if restart:
-                _apply(*operator, solution[row], space[0], work)
+        if not unsolved[row]:
+            continue
+        step, length, rest = 0, 1.0, 0.0
+        while True:
             for index in range(size):
-                space[0, index] = target[row, index] - (space[0, index] if restart else 0.0)
-            length = remainder[0] = np.sqrt(_dot(space, 0, 0))
-            goal = goal if restart else tolerance[row] * length
-            steps = 0
-            while steps < depth and abs(remainder[steps]) > goal:
+                value = space[step, index] * (1 / length) if step else -solution[row, index]
+                space[step, index] = value
+                space[step + 1, index] = value if step else value + targets[row, index]
+            if step or restart:
+                _apply(left, right, transition, first, weights, row, space, step, work)
+            for earlier in range(1, step + 2):
+                overlap = 0.0
                 for index in range(size):
-                    space[steps, index] *= 1 / length
-                _apply(*operator, space[steps], space[steps + 1], work)
-                for earlier in range(steps + 1):
-                    overlap = triangle[steps, earlier] = _dot(space, steps + 1, earlier)
-                    for index in range(size):
-                        space[steps + 1, index] -= overlap * space[earlier, index]
-                length = np.sqrt(_dot(space, steps + 1, steps + 1))
-                for earlier in range(steps):
-                    upper, lower = triangle[steps, earlier], triangle[steps, earlier + 1]
-                    triangle[steps, earlier] = cosine[earlier] * upper + sine[earlier] * lower
-                    triangle[steps, earlier + 1] = cosine[earlier] * lower - sine[earlier] * upper
-                diagonal = np.sqrt(triangle[steps, steps] ** 2 + length**2)
-                cosine[steps], sine[steps] = triangle[steps, steps] / diagonal, length / diagonal
-                triangle[steps, steps] = diagonal
-                remainder[steps + 1] = -sine[steps] * remainder[steps]
-                remainder[steps] *= cosine[steps]
-                steps += 1
-            for step in range(steps - 1, -1, -1):
-                amount = remainder[step] / triangle[step, step]
-                for earlier in range(step):
-                    remainder[earlier] -= amount * triangle[step, earlier]
+                    overlap += space[step + 1, index] * space[earlier, index]
+                if earlier > step:
+                    length = np.sqrt(overlap)
+                    break
+                triangle[step, earlier] = overlap
                 for index in range(size):
-                    solution[row, index] += amount * space[step, index]
-            if not abs(remainder[steps]) > goal:
+                    space[step + 1, index] -= overlap * space[earlier, index]
+            for earlier in range(1, step):
+                upper, lower = triangle[step, earlier], triangle[step, earlier + 1]
+                along, across = triangle[cosine, earlier], triangle[sine, earlier]
+                triangle[step, earlier] = along * upper + across * lower
+                triangle[step, earlier + 1] = along * lower - across * upper
+            if step:
+                upper = triangle[step, step]
+                triangle[step, step] = diagonal = np.sqrt(upper * upper + length * length)
+                triangle[cosine, step], triangle[sine, step] = upper / diagonal, length / diagonal
+                triangle[remainder, step], rest = rest * upper / diagonal, -rest * length / diagonal
+            else:
+                rest = length
+            unsolved[row] = abs(rest) > goals[row]
+            if not unsolved[row] or step == len(space) - 2:
                 break
-        else:
-            solution[row] = np.nan
-    return solution
+            step += 1
+        for later in range(step, 0, -1):
+            amount = triangle[remainder, later] / triangle[later, later]
+            for earlier in range(1, later):
+                triangle[remainder, earlier] -= amount * triangle[later, earlier]
+            for index in range(size):
+                solution[row, index] += amount * space[later, index]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from macrosweep.solvers.numerics.compiling import kernel
+from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
 
 Equations = Callable[[Array, Array], Array]
@@ -40,19 +40,22 @@ def find_root(
         if len(rows) == 0:
             break
         values = np.array(increasing(x, rows), dtype=float).reshape(x.shape)
-        x, rows = _next_trials(x, values, rows, memory, root, iteration, width)
+        x, rows = x.copy(), rows.copy()
+        count = _next_trials(x, values, rows, memory, root, iteration, float(width))
+        x, rows = x[:count], rows[:count]
     return root
 
 
-@kernel(error_model="numpy")
+@kernel(**PLAIN_LOOPS | {"fastmath": False})
 def _next_trials(
     trials: Array, values: Array, rows: Array, memory: Array, root: Array, iteration: int, width: float
-) -> tuple[Array, Array]:
-    """Record the roots found, and return the other problems' next trials."""
-    following, open_rows, count = np.empty_like(trials), np.empty_like(rows), 0
+) -> int:
+    """Record the roots found. Put the other problems' rows and next trials first, and return their number."""
+    count = 0
     for position in range(len(rows)):
         row, x, value = rows[position], trials[position], values[position]
-        low, high, reach, last_x, last_value, tolerance = memory[row]
+        low, high, reach = memory[row, 0], memory[row, 1], memory[row, 2]
+        last_x, last_value, tolerance = memory[row, 3], memory[row, 4], memory[row, 5]
         above = value > 0 or (np.isnan(value) and not x < last_x)
         low, high = (low, x) if above else (x, high)
         size = abs(value)
@@ -83,9 +86,9 @@ def _next_trials(
         memory[row, 0], memory[row, 1], memory[row, 2] = low, high, reach
         if not np.isnan(value):
             memory[row, 3], memory[row, 4] = x, value
-        following[count], open_rows[count] = trial, row
+        trials[count], rows[count] = trial, row
         count += 1
-    return following[:count], open_rows[:count]
+    return count
 
 
 def solve_system(

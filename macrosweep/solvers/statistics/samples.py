@@ -33,13 +33,20 @@ class SampleAverages:
     def add(self, observed: Array) -> None:
         """Take in more samples, of shape (time, sample, variable)."""
         by_sample = np.ascontiguousarray(observed.swapaxes(0, 1), dtype=float)
-        work = self.cycles, self.sums, self.table, self.totals
+        work = self.cycles, self.sums, self.table, self.table.ravel(), self.totals
         _add_samples(by_sample, self.samples, *self.how, self.factors, *work)
         self.samples += len(by_sample)
 
     def write(self, positions: Array, mean: Array, error: Array, batches: Array) -> None:
         """Fill the tables of all variables, where ours are at `positions`. One sample has no error."""
         _write_averages(self.totals, self.samples, positions, mean, error, batches)
+
+
+def compile_kernels() -> None:
+    """Put this module's kernels in the cache, by using them."""
+    averages, table = SampleAverages(4, 1, Detrending(), 1.0), np.empty((1, MOMENTS + 1))
+    averages.add(np.ones((4, 1, 1)))
+    averages.write(np.arange(1), table, table, np.empty((*table.shape, BATCHES), dtype=np.int8))
 
 
 @kernel(**PLAIN_LOOPS)
@@ -53,19 +60,21 @@ def _add_samples(
     cycles: Array,
     sums: Array,
     table: Array,
+    cells: Array,
     totals: Array,
 ) -> None:
-    count, columns = table.shape
+    """`cells` is `table`, flattened."""
+    count = len(table)
     for sample in range(len(observed)):
         for first in range(0, count, WIDTH):
             _detrend(observed, sample, first, in_logs, filtered, factors, cycles, sums)
         _sum_products(cycles, count, sums)
         _standardise(sums, len(cycles), filtered, over_mean, table)
         batch = (before + sample) % BATCHES
-        for cell in range(count * columns):
+        for cell in range(len(cells)):
             if before + sample == 0:
-                totals[_FIRST, cell] = table.flat[cell]
-            gap = table.flat[cell] - totals[_FIRST, cell]
+                totals[_FIRST, cell] = cells[cell]
+            gap = cells[cell] - totals[_FIRST, cell]
             totals[batch, cell] += gap
             totals[_SQUARES, cell] += gap * gap
 

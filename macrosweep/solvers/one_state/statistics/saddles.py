@@ -89,25 +89,29 @@ def _conditional_steady_states(rule: Rule) -> tuple[Array, Array]:
         start
         + width * find_root(pull, np.zeros(states.size), tolerance=1e-11, stride=0.01, max_iterations=40)
     ).reshape(states.shape)
-    found = (roots >= low) & (roots <= high)
-    return np.where(found, roots, rule.economy.steady_state), found
+    found = (roots >= low - 1e-9 * (high - low)) & (roots <= high + 1e-9 * (high - low))
+    return np.where(found, np.clip(roots, low, high), rule.economy.steady_state), found
 
 
 def _perfect_foresight(economy: Economy, states: Array, unknowns: Array) -> Values:
     shocks = states.shape[1]
 
+    def stated(part: Economy, moves: Array) -> Array:
+        return part.steady_state + part.state_unit * moves
+
     def equations(trial: Array, rows: Array) -> Array:
-        part = economy.take(rows // shocks)
-        now = part.period(
-            trial[0, :, None, None], economy.z.reshape(-1, 1, 1)[rows], trial[1:, :, None, None]
-        )
-        drift = (now.next_state - now.state) / np.maximum(np.abs(now.state), 1)
+        part, z = economy.take(rows // shocks), economy.z.reshape(-1, 1, 1)[rows]
+        now = part.period(stated(part, trial[0, :, None, None]), z, trial[1:, :, None, None])
+        drift = (now.next_state - now.state) / np.maximum(np.abs(now.state), part.state_unit)
         return np.concatenate([drift[None], part.residuals(now, part.terms(now))])[:, :, 0, 0]
 
-    start = np.concatenate([states[None], unknowns])
+    start = np.concatenate([(states - economy.steady_state)[None] / economy.state_unit, unknowns])
     solved = solve_system(equations, start.reshape(len(start), -1), tolerance=1e-13).reshape(start.shape)
     low, high = economy.model.state_limits
-    solved[:, (solved[0] <= low) | (solved[0] >= high - 1e-9)] = np.nan
+    solved[0] = economy.onto_limits(stated(economy, solved[0]))
+    # A model with constraints of its own may rest on a limit, but unemployment that tends to 1 does not.
+    margin = 0 if economy.units else 1e-7 * economy.state_unit
+    solved[:, (solved[0] < low + margin) | (solved[0] > high - margin)] = np.nan
     now = economy.period(solved[0], economy.z, solved[1:])
     return economy.reported(now, economy.terms(now))
 
@@ -132,9 +136,8 @@ def _nullcline(rule: Rule, states: Array) -> Array:
 
     def drift(first: Array, rows: Array) -> Array:
         unknowns[0].flat[rows] = first
-        return (direction * (economy.period(states, economy.z, unknowns).next_state / states - 1)).ravel()[
-            rows
-        ]
+        moves = economy.period(states, economy.z, unknowns).next_state - states
+        return (direction * moves / np.maximum(np.abs(states), economy.state_unit)).ravel()[rows]
 
     unknowns[0] = find_root(drift, start, tolerance=1e-12, stride=0.05, max_iterations=40).reshape(
         unknowns[0].shape
@@ -150,6 +153,6 @@ def _lie_outside(conditional: Values, foreseen: Values) -> Array:
     for name in {"state", "c"} & vars(foreseen).keys():
         inner, outer = getattr(foreseen, name)[..., 0], getattr(conditional, name)[..., 0]
         steps = np.diff([outer[:, 0], inner[:, 0], inner[:, -1], outer[:, -1]], axis=0)
-        margins = (steps * np.sign(steps[1]) / np.abs(inner[:, 0])).min(axis=0)
+        margins = (steps * np.sign(steps[1]) / np.abs(inner).max(axis=1)).min(axis=0)
         holds *= np.where(np.isnan(margins), np.nan, margins > COINCIDENT)
     return holds
