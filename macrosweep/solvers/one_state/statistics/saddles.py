@@ -128,11 +128,10 @@ def _nullcline(rule: Rule, states: Array) -> Array:
     """Move the first unknown from the policy until the state repeats itself."""
     economy = rule.economy
     unknowns = rule.unknowns(states)
-    start, pushed = unknowns[0].flatten(), economy.steady_unknowns.copy()
-    pushed[0] -= 0.1
-    direction = np.sign(
-        economy.steady_state - economy.period(economy.steady_state, economy.steady.z, pushed).next_state
-    )
+    start, push = unknowns[0].flatten(), np.zeros_like(unknowns)
+    push[0] = 0.1
+    more, less = (economy.period(states, economy.z, unknowns + each).next_state for each in (push, -push))
+    direction = np.where(np.nansum(more - less, axis=(1, 2), keepdims=True) < 0, -1, 1)
 
     def drift(first: Array, rows: Array) -> Array:
         unknowns[0].flat[rows] = first

@@ -85,6 +85,6 @@ def test_saddles_take_slopes_from_inside_the_ergodic_set(units):
     top = np.searchsorted(assets, resting[2])
     slope = (c[2, top] - c[2, top - 10]) / (assets[top] - assets[top - 10])
     assert ds.saddle_slope_ratio.sel(variable="c") == approx(RATE / slope, rel=0.01)
-    assert ds.nullcline.sel(variable="c").values == approx(
-        (units * ds.shock_level + 0.04 * ds.policy_state).values
-    )
+    inside = ds.isel(node=slice(1, None))
+    income = inside.shock_level + (RATE - 1) * inside.policy_state / units
+    assert inside.nullcline.sel(variable="c").values / units == approx(income.values)
