@@ -67,7 +67,10 @@ def _print_claims(result: "Dataset") -> None:
         true, false = one["true_at"].item(), one["false_at"].item()
         stored = f"true at {true:,} of {true + false:,} points"
         if not tested.any():
-            say(f"  not tested again ({stored}): it is undefined at every sampled point", style="yellow")
+            say(
+                f"  not tested again ({stored}): it is about a fit, or undefined in the sample",
+                style="yellow",
+            )
         elif not one["survives"]:
             flips = zip(one["variation"].values, one["flipped"].values, tested.values, strict=True)
             where = ", ".join(f"{count} of {total} under {each}" for each, count, total in flips if count)

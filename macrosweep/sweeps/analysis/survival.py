@@ -10,6 +10,7 @@ import numpy as np
 from macrosweep.errors import MacrosweepError
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
+from macrosweep.sweeps.analysis.derived import fitted_names
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.expressions.conditions import assess, neighbours
 from macrosweep.sweeps.expressions.references import Reference
@@ -92,7 +93,7 @@ def survival(
     results: Results, claims: Mapping[str, Claim], sample: Array, variations: Sequence[Again]
 ) -> dict[str, Any]:
     """The arrays about claims in the result of `verify`."""
-    stored = results.points
+    stored, fitted = results.points, {f"parameters.{name}" for name in fitted_names(results.ds)}
     before = np.full((len(claims), len(sample)), np.nan)
     after = np.full((len(claims), len(variations), len(sample)), np.nan)
     verdicts = []
@@ -100,6 +101,9 @@ def survival(
         outcome = assess(claim, stored).outcome
         verdicts.append([(outcome == 1).sum(), (outcome == 0).sum()])
         before[row], beside = outcome.ravel()[sample], _beside(claim, stored, sample)
+        if fitted & {each.text for each in claim.condition.references}:
+            # They are not fitted again, so the claim would survive anything.
+            continue
         for column, again in enumerate(variations):
             # A step from a new number to a stored one would show the variation's effect on the level.
             whole = np.all([np.isin(each, sample[again.status == Status.OK]) for each in beside], axis=0)

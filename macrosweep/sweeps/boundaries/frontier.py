@@ -83,20 +83,14 @@ def _crossings(lines: Lines, changes: Array) -> dict[str, Array]:
 
 
 def _states_in_order(lines: Lines, changes: Array) -> tuple[Array, Array, Array]:
-    """The line, place and state of every grid point and of both sides of every change."""
-    on_grid = (
-        np.indices(lines.states.shape)[0].ravel(),
-        np.resize(lines.x, lines.states.size),
-        lines.states.ravel(),
-    )
-    sides = [(lines.line[changes["bracket"]], changes["at"], changes[side]) for side in ("below", "above")]
-    line, x, state = map(np.concatenate, zip(on_grid, *sides, strict=True))
-    # A change may lie on a grid point, so order by bracket and not by place.
-    step = np.concatenate(
-        [np.resize(np.arange(len(lines.x)), lines.states.size), *[lines.place[changes["bracket"]]] * 2]
-    )
-    turn = np.concatenate([np.full(lines.states.size, -1), *[np.arange(len(changes))] * 2])
-    order = np.lexsort([turn, step, line])
+    """The line, value and state of every grid point and of both sides of every change, in order."""
+    grid_line, grid_place = np.indices(lines.states.shape).reshape(2, -1)
+    brackets = np.repeat(changes["bracket"], 2)
+    sides = np.column_stack([changes["below"], changes["above"]]).ravel()
+    line, place = np.append(grid_line, lines.line[brackets]), np.append(grid_place, lines.place[brackets])
+    x, state = np.append(lines.x[grid_place], np.repeat(changes["at"], 2)), np.append(lines.states, sides)
+    # The sort is stable, so a bracket's changes follow its lower end even if one lies exactly on it.
+    order = np.lexsort([place, line])
     return line[order], x[order], state[order]
 
 

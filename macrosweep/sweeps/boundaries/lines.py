@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,8 +44,8 @@ class Lines:
     def __init__(self, spec: Spec, ds: Dataset, claim: str, along: str, tolerance: float) -> None:
         if (
             isinstance(tolerance, bool)
-            or not isinstance(tolerance, Real)
-            or not 0 < float(tolerance) < math.inf
+            or not isinstance(tolerance, int | float)
+            or not 0 < tolerance < math.inf
         ):
             raise InputError(f"tolerance must be a number above 0, not {shown(tolerance)}.")
         self.spec, self.results, self.tolerance = spec, Results(ds), float(tolerance)
@@ -73,7 +72,7 @@ class Lines:
     def search_spec(self) -> Spec:
         """The sweep that narrows every bracket. There must be at least one."""
         spec, axes, along = self.spec, self.results.axes, self.axis.name
-        ends = self.line[:, None], self.place[:, None] + [0, 1]
+        ends = self.line[:, None], self.place[:, None] + np.arange(2)
         brackets = np.zeros(len(self.line), BRACKET)
         brackets["ends"], brackets["states"] = self.x[ends[1]], self.states[ends]
         brackets["margins"] = self.margins[ends]

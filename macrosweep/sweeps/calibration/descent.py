@@ -78,7 +78,7 @@ def find_minima(
             np.concatenate([here[:, None], stencil, proposed], axis=1),
             np.concatenate([terms[rows, None], around, loss.terms_at(rows, proposed)], axis=1),
         )
-        failed = np.isnan(around[:, : 2 * size]).any(axis=2)
+        failed = np.isnan(around[:, : 2 * size].sum(axis=2))
         blocked[rows] = np.sign(near * failed[:, :size] + 2 * far * failed[:, size:])
         moved, was = np.abs(x[rows] - here).max(axis=1), radius[rows]
         by_stencil = (chosen > 0) & (chosen <= stencil.shape[1])

@@ -26,8 +26,8 @@ _MEANINGS = {
     "samples": "simulated samples",
     "periods": "periods in a sample",
 }
-# The results have an array of this name.
-_TAKEN = ("nodes",)
+# The results may have arrays of these names.
+_TAKEN = ("nodes", "degree")
 _MOST_COMBINATIONS = 256
 
 
@@ -98,12 +98,12 @@ def extreme_values(model: BaseModel, space: Space) -> Iterator[dict[str, Any]]:
 
 def _extremes(dimension: Dimension, names: list[str]) -> list[dict[str, Any]]:
     columns = {name: dimension.columns[name].tolist() for name in names}
-    rows = {0} if not names else set()
+    rows: set[int] = set()
     for values in columns.values():
-        given = [each for each in values if each is not None]
-        ends = set(given) if isinstance(given[0], str) else {min(given), max(given)}
+        given = sorted({each for each in values if each is not None})
+        ends = given if given and isinstance(given[0], str) else given[:1] + given[-1:]
         rows |= set(map(values.index, ends))
-    return [{name: values[row] for name, values in columns.items()} for row in sorted(rows)]
+    return [{name: values[row] for name, values in columns.items()} for row in sorted(rows) or [0]]
 
 
 def grouped(columns: Mapping[str, Array]) -> Iterator[tuple[Array, dict[str, Any]]]:

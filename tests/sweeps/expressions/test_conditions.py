@@ -5,7 +5,12 @@ import pytest
 
 from macrosweep.errors import InputError
 from macrosweep.schema import Status
+from macrosweep.sweeps.analysis.claims import check_claim
+from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.expressions.conditions import assess
+from macrosweep.sweeps.expressions.parser import parse_claim
 from macrosweep.sweeps.expressions.responses import half_life
+from macrosweep.sweeps.expressions.values import Points
 from tests.in_process import swept
 from tests.known_sweeps import failing, known_sweep
 
@@ -87,3 +92,49 @@ def test_summaries_of_a_response_match_an_autoregression():
 def test_a_half_life_counts_from_the_largest_size():
     paths = np.array([[0, -1, -4, -3, -2, -1], [2, 0, 0, 0, 0, 0], [2, -2, 0, 0, 0, 0]])
     assert half_life(paths, np.arange(6)) == pytest.approx([2, 0.5, 0.25])
+
+
+@pytest.fixture(scope="module")
+def seeds():
+    grid = {"seed": list(range(100)), "ces_sigma": [0.8, 1.0]}
+    return swept(
+        {"model": "dmp", "grid": grid, "simulation": {"samples": 20, "periods": 240}}
+        | {"output": {"include": ["cycle"], "variables": ["u", "v", "w", "z"]}}
+    )
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        "cycle.u.skewness > 0",
+        "cycle.v.std / cycle.u.std > 1",
+        "slope.u.z < 0",
+        "increasing(cycle.u.skewness, ces_sigma)",
+        "increasing(correlation.u.v, ces_sigma)",
+    ],
+)
+def test_the_noise_of_a_margin_is_its_spread_over_seeds(seeds, claim):
+    results = Results(seeds)
+    _, margin, score = assess(parse_claim(claim, results.layout, results.axes), Points(seeds)).truth
+    assert np.sqrt(np.mean((margin / score)[:, 0] ** 2)) == pytest.approx(margin[:, 0].std(), rel=0.25)
+
+
+def test_points_within_noise_are_counted_and_may_be_left_undecided(seeds):
+    one = Results(seeds.isel(seed=[0], ces_sigma=[0]))
+    value, error = (one.ds[name].sel(variable="u", moment="std").item() for name in ("cycle", "cycle_error"))
+    near, far = (f"cycle.u.std > {value - errors * error!r}" for errors in (0.999, 2.1))
+    found = check_claim(one, near)
+    assert (found.verdict, found.within_noise, found.samples_to_settle["all"]) == ("holds", 1, 81)
+    assert "1 within sampling noise" in found.summary and "about 81 samples" in str(found)
+    assert check_claim(one, near, beyond_noise=True).verdict == "undecided"
+    assert check_claim(one, f"not {near}", beyond_noise=True).verdict == "undecided"
+    assert check_claim(one, f"{far} or {near}", beyond_noise=True).verdict == "holds"
+    assert check_claim(one, f"not {far}", beyond_noise=True).verdict == "fails"
+    assert check_claim(Results(seeds), "nondecreasing(cycle.z.std, ces_sigma)", beyond_noise=True)
+
+
+def test_a_run_without_standard_errors_says_so(seeds):
+    old = Results(seeds.drop_vars(["cycle_error", "cycle_batches"]))
+    assert check_claim(old, "cycle.u.std > 0").noise_unknown == 200
+    assert check_claim(old, "cycle.u.std > 0", beyond_noise=True).verdict == "undecided"
+    assert check_claim(old, "steady_state.u > 0", beyond_noise=True)
