@@ -91,6 +91,8 @@ def _statements(text: str, file: str) -> Iterator[Statement]:
         place = Place(file, number, line.index("@") + 1)
         if keyword not in _DIRECTIVES:
             raise place.error(f"there is no directive `@#{keyword[:40]}`. {suggest(keyword, _DIRECTIVES)}")
+        if keyword == "else" and rest:
+            raise place.error("nothing can follow `@#else`. For another condition, write `@#elseif`.")
         if keyword in ("ifdef", "ifndef"):
             keyword, rest = "if", f"{'!' * (keyword == 'ifndef')}defined({rest})"
         yield Statement(keyword, rest, place)

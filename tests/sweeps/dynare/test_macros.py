@@ -71,6 +71,7 @@ def test_given_macros_take_effect_or_are_refused():
         ('@#include "absent.mod"', "no file absent.mod"),
         ("\n x@{n}", "line 2, column 3: the macro variable `n` is not defined"),
         ("@#if 1\nx", "line 1.*no `end`"),
+        ("@#if 0\n@#else if 0\nx\n@#endif", "line 2.*@#elseif"),
         ("@#endif", "belongs to no block"),
         ("@#defin x = 1", "Did you mean 'define'"),
         ('@#error "choose one"', "choose one"),
