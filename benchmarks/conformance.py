@@ -16,7 +16,7 @@ import os
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,21 +80,8 @@ def gaps(solution: Any, answer: dict[str, Any]) -> Iterator[Gap]:
                 )
 
 
-def at_their_steady_state(model: EquationModel, answer: dict[str, Any]) -> EquationModel:
-    """The same model, linearised where Dynare's search stopped, whether or not that solves the equations."""
-
-    def calibrate(p: Any, count: int) -> Any:
-        own = model.calibrate(p, count)
-        levels = {name: np.full(count, value) for name, value in answer["steady_state"].items()}
-        return replace(own, levels={**own.levels, **levels}, is_steady_state=True)
-
-    moved = copy.copy(model)
-    moved.calibrate, moved.checks_steady_state = calibrate, False
-    return moved
-
-
-def largest_residual(model: EquationModel, levels: dict[str, float]) -> float:
-    """Of the file's equations at a constant path, computed here without the solver."""
+def residuals(model: EquationModel, levels: Mapping[str, float]) -> list[float]:
+    """Of the file's equations on a constant path, computed without the solver."""
     own = model.calibrate(Values(), 1)
     known = {**own.parameters, **own.levels, **{name: np.array([x]) for name, x in levels.items()}}
     static = substitute(
@@ -102,7 +89,19 @@ def largest_residual(model: EquationModel, levels: dict[str, float]) -> float:
         lambda node: node.argument if isinstance(node, SteadyState | Expectation) else node,
     )
     with np.errstate(all="ignore"):
-        return max(float(np.abs(each).max()) for each in Evaluator(static)(lambda name, lead: known[name]))
+        return [each.item() for each in Evaluator(static)(lambda name, lead: known[name])]
+
+
+def at_their_steady_state(model: EquationModel, levels: Mapping[str, float]) -> EquationModel:
+    """The model less its residuals where Dynare's search stopped, so that it is linearised just there."""
+    pairs = zip(model.equations(Values()), residuals(model, levels), strict=True)
+    equations = [replace(each, right=each.right + residual) for each, residual in pairs]
+    own = model.calibrate(Values(), 1)
+    stated = {**own.levels, **{name: np.array([x]) for name, x in levels.items()}}
+    moved = copy.copy(model)
+    moved.equations = lambda options: equations
+    moved.calibrate = lambda p, count: replace(own, levels=stated, is_steady_state=True)
+    return moved
 
 
 def are_sums_of_squared_responses(model: EquationModel, variances: Sequence[Gap]) -> bool:
@@ -128,10 +127,10 @@ def verdict(path: Path, answer: dict[str, Any]) -> tuple[str, str]:
     if not failed:
         return "match", ""
     found = f"Of {len(failed)} that differ, {failed[0]}."
-    moved = solved(at_their_steady_state(model, answer))
+    moved = solved(at_their_steady_state(model, answer["steady_state"]))
     if moved.status == "ok" and max(gaps(moved, answer)).size <= 1:
         theirs, ours = (
-            largest_residual(model, each) for each in (answer["steady_state"], solution.steady_state)
+            np.abs(residuals(model, each)).max() for each in (answer["steady_state"], solution.steady_state)
         )
         if ours < theirs / 1000:
             return "Dynare's steady state is inexact", (

@@ -15,6 +15,7 @@ from macrosweep.sweeps.evaluate import evaluate, spec_layout
 from macrosweep.sweeps.history.fingerprint import basis_of, space_digest
 from macrosweep.sweeps.load import load_spec
 from tests.mod_files import GROWTH
+from tests.test_documented_commands import follow
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 QUICK = {"output": {"include": ["ergodic"]}}
@@ -38,7 +39,7 @@ def capital(alpha, beta):
 
 
 def test_one_point_has_the_closed_form():
-    solution = macrosweep.solve("growth.mod", annual_rate=0.08)
+    solution = macrosweep.solve("growth.mod", annual_rate=0.08, **QUICK)
     assert solution.steady_state["k"] == pytest.approx(capital(0.3, 1 / 1.02))
     assert solution.parameters["beta"] == pytest.approx(1 / 1.02)
 
@@ -121,7 +122,7 @@ def test_any_name_can_be_swept():
     assert {"status_", "method_", "case_", "lambda", "r", "R"} < set(ds.status.dims)
     assert ds.steady_state.values.ravel() == pytest.approx(np.arange(2 ** len(NAMES)))
     with pytest.warns(SolutionWarning, match="is called .*_ here"):
-        assert macrosweep.solve("names.mod", lambda_=1, status=1, method_=1).steady_state["y"] == 7
+        assert macrosweep.solve("names.mod", lambda_=1, status=1, method_=1, **QUICK).steady_state["y"] == 7
 
 
 def test_the_reserved_names_cover_the_plain_words_that_results_use():
@@ -174,3 +175,8 @@ def test_macros_belong_to_dynare_files():
         load_spec({"model": "rbc", "macros": {"n": 1}})
     with pytest.raises(InputError, match=r"no model file absent\.mod"):
         load_spec({"model": "absent.mod"})
+
+
+def test_the_page_prints_what_it_shows(command):
+    shutil.copytree(EXAMPLES, "examples")
+    assert follow("dynare.md", command) == 2
