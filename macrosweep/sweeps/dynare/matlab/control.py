@@ -25,7 +25,8 @@ HARMLESS = frozenset(
     fclose figure format fprintf grid hold legend mkdir more orient path pause pkg plot print printf randn
     rand rmpath rng save saveas set skipline subplot tic title toc warning who whos xlabel xlim ylabel ylim
     assert bar clock cputime csvwrite datatomfile dlmwrite dyn_saveas dynare_version fflush hist histogram
-    line mesh profile scatter set_dynare_seed sgtitle surf text writematrix writetable xlswrite zlabel""".split()  # noqa: SIM905
+    line mesh profile scatter set_dynare_seed sgtitle surf text writematrix writetable xlswrite
+    zlabel""".split()  # noqa: SIM905
 )
 _ASSIGNMENT = re.compile(r"(\w+|\[[\w ,~]*\])(?: [.({][^=]*)? = ")
 
