@@ -15,108 +15,189 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from macrosweep.export.methods import TableMethods
+from macrosweep.plots.methods import FigureMethods, Point
 from macrosweep.sweeps.analysis.claims import ClaimResult, check_claim
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.selection import select
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Point = Mapping[str, Any] | None
+    from macrosweep.api.solutions.base import Solution
 
 
 @xr.register_dataset_accessor("sweep")
-class SweepAccessor:
-    """Works on a whole run and on any selection from one that keeps `status`.
+class SweepAccessor(TableMethods, FigureMethods):
+    """Works on a whole run, and on what xarray selects, masks or joins from runs.
 
-    A statistic is a reference such as `"cycle.u.std"`, or arithmetic on references and axes. Only
-    solved points ever give a number. In a plot, the axes that are not shown are held at the values
-    nearest `at`, or else nearest the baseline.
+    A statistic is a reference such as "cycle.u.std", or arithmetic on references and axes. Only solved
+    points ever give a number. A dataset that was reduced along an axis is refused with an `InputError`.
     """
 
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
     def __getitem__(self, statistic: str) -> xr.DataArray:
-        """A statistic over the sweep's axes, with NaN at the unsolved points."""
+        """Compute a statistic at every point.
+
+        Parameters
+        ----------
+        statistic
+            An expression, such as "cycle.v.std / cycle.u.std".
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions of `status`, a long name and units. It is NaN at the unsolved points.
+        """
         quantity, status = Results(self._ds).quantity(statistic), self._ds["status"]
         attrs = {"long_name": quantity.long_name} | ({"units": quantity.units} if quantity.units else {})
         return xr.DataArray(quantity.values, status.coords, status.dims, name=statistic, attrs=attrs)
 
     def counts(self) -> dict[str, int]:
-        """The number of points of each status that occurs."""
+        """Count the points by status.
+
+        Returns
+        -------
+        dict
+            For each status that occurs, such as "ok". Masked points are not counted.
+        """
         return Results(self._ds).counts()
 
-    def select(self, **values: Any) -> xr.Dataset:
-        """The points with these values (or lists of values) of any axes, a design's parameters included."""
+    def select(self, /, **values: Any) -> xr.Dataset:
+        """Keep the points with these values.
+
+        Parameters
+        ----------
+        **values
+            A value or a list of values for any axis, or any parameter of a design. Six digits are enough.
+
+        Returns
+        -------
+        xarray.Dataset
+            With every dimension kept.
+        """
         return select(self._ds, values)
 
     def solved(self) -> xr.Dataset:
-        """Only the solved points, along one dimension `point`. The axes become its coordinates."""
+        """Keep only the solved points.
+
+        Returns
+        -------
+        xarray.Dataset
+            With one dimension `point` in place of the grid's. The axes become its coordinates.
+        """
         results = Results(self._ds)
         if not results.axes.dims:
             return self._ds.expand_dims("point").isel(point=slice(int(results.solved)))
         places = zip(results.axes.dims, np.nonzero(results.solved), strict=True)
         return self._ds.isel({dim: xr.DataArray(place, dims="point") for dim, place in places})
 
-    def failures(self) -> pd.DataFrame:
-        """A row for each point that is not solved, with its status and the reason."""
-        from macrosweep.export.tables import Table
+    def solution(self, /, *, trust_model: bool = False, **values: Any) -> Solution:
+        """Solve one stored point again. Fitted parameters keep their stored values.
 
-        frames = (frame[frame["status"] != "ok"] for frame in Table(self._ds, ["status"]).frames())
-        return pd.concat(frames, ignore_index=True)
+        Parameters
+        ----------
+        trust_model
+            Run a Python model that is stored in the run, even if the same file is not here.
+        **values
+            The point's value on each axis.
 
-    def table(self, *columns: str, solved: bool = False) -> pd.DataFrame:
-        """A row a point. Columns are statistics, patterns (`"cycle.u.*"`) or `"name: statistic"`."""
-        from macrosweep.export.tables import Table
+        Returns
+        -------
+        Solution
+        """
+        from macrosweep.api.stored import stored_solution
 
-        return Table(self._ds, columns, solved=solved).frame()
+        return stored_solution(self._ds, values, trust_model)
 
-    def tidy(self, array: str, *, solved: bool = False) -> pd.DataFrame:
-        """One array in long form: a row a number, and a column for each axis and label."""
-        from macrosweep.export.tables import LongTable
+    def check(
+        self, claim: str, *, baseline: Point = None, strict: bool = False, beyond_noise: bool = False
+    ) -> ClaimResult:
+        """Test a claim at every solved point.
 
-        return LongTable(self._ds, array, solved=solved).frame()
+        Parameters
+        ----------
+        claim
+            Such as "cycle.u.skewness > 0.5 where ces_sigma <= 1".
+        baseline
+            The calibration from which the nearest failure is sought; the model's defaults otherwise.
+        strict
+            Any unsolved point leaves the claim undecided.
+        beyond_noise
+            A point within sampling noise neither passes nor fails.
 
-    def check(self, claim: str, *, baseline: Point = None, strict: bool = False) -> ClaimResult:
-        """Test a claim such as `"cycle.u.skewness > 0.5"` at every solved point."""
-        return check_claim(Results(self._ds), claim, baseline=baseline, strict=strict)
+        Returns
+        -------
+        ClaimResult
+            True only if the claim holds. It prints as `macrosweep check` does.
+        """
+        results = Results(self._ds)
+        return check_claim(results, claim, baseline=baseline, strict=strict, beyond_noise=beyond_noise)
 
     def sensitivity(self, statistic: str) -> pd.DataFrame:
-        """First-order and total variance shares by axis. Warns if points had to be left out."""
-        from macrosweep.sweeps.analysis.sensitivity import Share
+        """Split a statistic's variance over the sweep among the axes. Warns if points had to be left out.
 
-        found = self._shares(statistic)[0]
+        Parameters
+        ----------
+        statistic
+            An expression.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each axis, with its `first_order` and `total` share, and for a sample their 95%
+            intervals. Its `attrs` give the `method` and any `caveat`.
+        """
+        from macrosweep.sweeps.analysis.sensitivity import Share, shares_with_warning
+
+        found = shares_with_warning(self._ds, statistic)
         frame = pd.DataFrame(found.shares, columns=Share._fields).set_index("axis")
         frame = frame if found.has_intervals else frame[["first_order", "total"]]
         frame.attrs = {"method": found.method, "caveat": found.caveat}
         return frame
 
-    def _shares(self, statistic: str) -> tuple[Any, str]:
-        from macrosweep.sweeps.analysis.sensitivity import variance_shares
-
-        results = Results(self._ds)
-        quantity = results.quantity(statistic)
-        found = variance_shares(quantity.values, results.axes)
-        if found.caveat:
-            warnings.warn(f"Variance shares of {statistic}: {found.caveat}", stacklevel=3)
-        return found, quantity.long_name
-
     def elasticities(self, statistic: str, *, at: Point = None) -> pd.DataFrame:
-        """Local elasticities by axis, at the solved point nearest `at` or the baseline."""
+        """Differentiate a statistic along each axis at one point. Warns if it is near zero there.
+
+        Parameters
+        ----------
+        statistic
+            An expression.
+        at
+            The point is the solved one nearest these values, or else nearest the baseline.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each numeric axis, with the `elasticity`, the `derivative` and the range of values
+            used. Its `attrs` give the `point`, the statistic's `value` there and any `caveat`.
+        """
         from macrosweep.sweeps.analysis.sensitivity_local import Elasticity, local_elasticities
 
         results = Results(self._ds)
         found = local_elasticities(results.quantity(statistic).values, results.axes, at)
+        if found.caveat:
+            warnings.warn(f"Elasticities of {statistic}: {found.caveat}", stacklevel=2)
         frame = pd.DataFrame(found.elasticities, columns=Elasticity._fields).set_index("axis")
-        frame.attrs = {"point": found.point, "value": found.value}
+        frame.attrs = {"point": found.point, "value": found.value, "caveat": found.caveat}
         return frame
 
     def vote(self, policy: str, groups: Mapping[str, Mapping[str, Any]], **settings: Any) -> xr.Dataset:
-        """Probabilistic voting over the axis `policy`. Each group has a `utility`, `size` and `density`.
+        """Find the platform that probabilistic voting chooses.
 
-        `settings` are `aggregate_density`, `status_quo` and `rival`.
+        Parameters
+        ----------
+        policy
+            The axis whose values are the platforms.
+        groups
+            By name, each group's `utility` (an expression), and optionally its `size` and `density`.
+        **settings
+            `aggregate_density`, `status_quo` and `rival`.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over the other axes: the winning `platform`, the `utilitarian` one, and the chances of winning.
         """
         from macrosweep.sweeps.analysis.voting import hold_election, parse_election
 
@@ -124,78 +205,46 @@ class SweepAccessor:
             Results(self._ds), parse_election({"policy": policy, "groups": groups} | settings)
         )
 
-    def plot_lines(
-        self,
-        statistic: str,
-        x: str | None = None,
-        hue: str | None = None,
-        *,
-        at: Point = None,
-        ax: Axes | None = None,
-    ) -> Figure:
-        """A statistic against `x`, with a line for each value of `hue`."""
-        from macrosweep.plots.surfaces import plot_lines
-
-        return plot_lines(self._ds, statistic, x, hue, at=at, ax=ax)
-
-    def plot_heatmap(
-        self,
-        statistic: str,
-        x: str | None = None,
-        y: str | None = None,
-        *,
-        at: Point = None,
-        contours: Sequence[float] = (),
-        ax: Axes | None = None,
-    ) -> Figure:
-        """A statistic in colour over two axes, with lines at the levels `contours` on a grid."""
-        from macrosweep.plots.surfaces import plot_heatmap
-
-        return plot_heatmap(self._ds, statistic, x, y, at=at, contours=contours, ax=ax)
-
-    def plot_status(
-        self, x: str | None = None, y: str | None = None, *, at: Point = None, ax: Axes | None = None
-    ) -> Figure:
-        """Where points failed. Each cell takes in every axis that is neither shown nor in `at`."""
-        from macrosweep.plots.surfaces import plot_status
-
-        return plot_status(self._ds, x, y, at=at, ax=ax)
-
-    def plot_policy(
-        self, variables: str | Sequence[str] = (), hue: str | None = None, *, at: Point = None
-    ) -> Figure:
-        """Stored policies against the state, for each shock or for each value of `hue`."""
-        from macrosweep.plots.dynamics import plot_policy
-
-        return plot_policy(self._ds, variables, hue, at=at)
-
-    def plot_irf(
-        self, variables: str | Sequence[str] = (), hue: str | None = None, *, at: Point = None
-    ) -> Figure:
-        """Stored impulse responses, with a line for each value of `hue`."""
-        from macrosweep.plots.dynamics import plot_irf
-
-        return plot_irf(self._ds, variables, hue, at=at)
-
-    def plot_sensitivity(self, statistic: str, *, ax: Axes | None = None) -> Figure:
-        """The variance shares as bars."""
-        from macrosweep.plots.summaries import plot_shares
-
-        return plot_shares(*self._shares(statistic), ax=ax)
-
-    def export(self, path: str | os.PathLike[str], *columns: str, **options: Any) -> Path:
-        """Write a .csv, .parquet, .nc, .dta or .tex file.
-
-        `options` are `at`, `solved` and `long`, and for LaTeX `across`, `digits` and `caption`.
-        """
-        from macrosweep.export import export
-
-        return export(self._ds, path, columns, **options)
-
     def report(
         self, path: str | os.PathLike[str], *, statistics: Sequence[str] = (), claims: Sequence[str] = ()
     ) -> Path:
-        """Write one self-contained HTML page about the run."""
+        """Write one self-contained HTML page about the run, with no scripts.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        statistics
+            To draw, in place of the default ones.
+        claims
+            To test, beside the spec's checks.
+
+        Returns
+        -------
+        pathlib.Path
+        """
         from macrosweep.report import write_report
 
         return write_report(self._ds, path, statistics=statistics, claims=claims)
+
+    def explore(
+        self, path: str | os.PathLike[str], *, statistics: Sequence[str] = (), claims: Sequence[str] = ()
+    ) -> Path:
+        """Write one offline page that draws a statistic over two axes, with sliders for the others.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        statistics
+            Statistics or patterns to offer, in place of the default ones.
+        claims
+            Whose frontiers to draw, beside those of the spec's checks.
+
+        Returns
+        -------
+        pathlib.Path
+        """
+        from macrosweep.explorer import write_explorer
+
+        return write_explorer(self._ds, path, statistics=statistics, claims=claims)

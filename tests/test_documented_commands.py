@@ -57,7 +57,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 def test_the_tutorial(command):
-    assert follow("tutorial.md", command) == 6
+    assert follow("tutorial.md", command) == 9
     assert Path("skewness.pdf").read_bytes().startswith(b"%PDF")
     assert "true at 59 of 75" in Path("results/skewness/report.html").read_text("utf-8")
 

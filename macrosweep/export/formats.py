@@ -1,9 +1,13 @@
-"""The writers of CSV, Parquet, Stata and netCDF."""
+"""The writers of CSV, Excel, Parquet, Stata and netCDF."""
 
 from __future__ import annotations
 
+import math
 import re
+import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +19,14 @@ from macrosweep.export.tables import CELLS_PER_SLAB, Table
 # Stata's format is written from memory in one piece.
 MAX_STATA_CELLS = 50_000_000
 MAX_STATA_COLUMNS = 32_767
+MAX_EXCEL_CELLS = 5_000_000
+MAX_EXCEL_ROWS = 1_048_575
+MAX_EXCEL_COLUMNS = 16_384
 STATA_NAME_LENGTH = 32
 STATA_LABEL_LENGTH = 80
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -31,14 +39,14 @@ def _text_columns(frame: pd.DataFrame) -> list[str]:
     return [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
 
 
-def write_csv(table: Table, path: Path) -> None:
+def write_csv(frames: Iterable[pd.DataFrame], path: Path) -> None:
     import pyarrow as pa
     from pyarrow import csv
 
     with path.open("wb") as file:
-        for position, frame in enumerate(table.frames()):
+        for position, frame in enumerate(frames):
             guarded = {
-                name: frame[name].map({text: spreadsheet_text(text) for text in frame[name].unique()})
+                name: frame[name].map(lambda cell: spreadsheet_text(str(cell)) if cell == cell else "")
                 for name in _text_columns(frame)
             }
             rows = pa.Table.from_pandas(frame.assign(**guarded), preserve_index=False)
@@ -76,7 +84,7 @@ def stata_names(names: list[str]) -> list[str]:
     reserved = StataParser().RESERVED_WORDS
     taken: dict[str, None] = {}
     for name in names:
-        stem = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_")
+        stem = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", name)).strip("_")
         stem = f"{stem}_" if stem in reserved else stem if stem[:1].isalpha() else f"v_{stem}"
         if len(stem) > STATA_NAME_LENGTH:
             # The labels at the end tell columns apart, so the array's name gives way.
@@ -91,13 +99,51 @@ def stata_names(names: list[str]) -> list[str]:
     return list(taken)
 
 
-def write_stata(table: Table, path: Path) -> None:
-    width = len(table.keys) + len(table.columns) + 2
-    if width > MAX_STATA_COLUMNS or width * table.row_count > MAX_STATA_CELLS:
+def _require_room(table: Table, file: str, cells: int, rows: int, columns: int) -> None:
+    height, width = table.row_count, len(table.keys + table.words + table.texts) + len(table.columns) + 1
+    if width > columns or height > rows or width * height > cells:
+        most = f"{columns:,} columns" + f" and {rows:,} rows" * (rows < cells)
         raise InputError(
-            f"A Stata file takes at most {MAX_STATA_CELLS:,} cells in {MAX_STATA_COLUMNS:,} columns, and "
-            f"this table has {table.row_count:,} rows of {width:,}. Choose columns, or write Parquet."
+            f"{file} takes at most {cells:,} cells in {most}, and this table has {height:,} rows of "
+            f"{width:,}. Choose columns, or write Parquet."
         )
+
+
+def write_excel(table: Table, path: Path) -> None:
+    _require_room(table, "A workbook", MAX_EXCEL_CELLS, MAX_EXCEL_ROWS, MAX_EXCEL_COLUMNS)
+    meanings = [(name, *described) for name, described in table.descriptions.items()]
+    about = pd.DataFrame(meanings, columns=["column", "meaning", "units"])
+    write_sheets({"results": table.frames(), "columns": [about]}, path)
+
+
+def write_sheets(sheets: dict[str, Iterable[pd.DataFrame]], path: Path) -> None:
+    """A workbook in which text is only ever text, and a number that is not finite is an empty cell."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+
+    def cell(value: Any) -> Any:
+        if value is None or isinstance(value, int | float):
+            return value if value is None or math.isfinite(value) else None
+        text = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", str(value)))
+        # openpyxl would take "=1+1" for a formula and "#N/A" for an error, and so would Excel once edited.
+        text.data_type = "s"
+        if _FORMULA.match(text.value):
+            text.quotePrefix = True
+        return text if text.value else None
+
+    for title, frames in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for position, frame in enumerate(frames):
+            for row in [list(frame)] * (position == 0) + frame.astype(object).to_numpy().tolist():
+                sheet.append([*map(cell, row)])
+    book.save(path)
+
+
+def write_stata(table: Table, path: Path) -> None:
+    _require_room(table, "A Stata file", MAX_STATA_CELLS, MAX_STATA_CELLS, MAX_STATA_COLUMNS)
     frame, descriptions = table.frame().replace([np.inf, -np.inf], np.nan), table.descriptions
     names = dict(zip(frame, stata_names(list(frame)), strict=True))
     labels = {}

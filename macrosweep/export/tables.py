@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -13,32 +14,39 @@ import pandas as pd
 from xarray import Dataset
 
 from macrosweep.errors import InputError, suggest
+from macrosweep.labels import split_name
 from macrosweep.schema import Layout, Status
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.derived import fitted_names
-from macrosweep.sweeps.analysis.expressions import parse_quantity
-from macrosweep.sweeps.analysis.references import Reference, labels_of, parse_reference
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.selection import slabs
+from macrosweep.sweeps.expressions.parser import parse_quantity
+from macrosweep.sweeps.expressions.references import Reference, labels_of, parse_reference
 from macrosweep.sweeps.spec.space import start_name
 
 CELLS_PER_SLAB = 4_000_000
+# While it is read, a text takes as much memory as this many numbers.
+TEXT_CELLS = 128
+_TEXTS = ("reason", "warning")
 # These say why a point failed, so they are kept for it. Its statistics are not.
 DIAGNOSTICS = ("euler_error", "mean_euler_error", "parameters", "target_gap")
 _PATTERN = re.compile(r"(\w+|\*)(\.(\w+|\*))*")
 
 
 class Column(NamedTuple):
-    """A column of numbers: one stored number, or else an expression."""
+    """A column of numbers: one stored number, or else an expression. `label` is for `Labels.statistic`."""
 
     name: str
     long_name: str
     units: str | None
     source: Reference | str
+    label: str
 
 
 class Table:
     """One row a point: its axes, its status, the chosen columns, and the reason for a failure.
+
+    If any point has a warning, that is the last column.
 
     A column is a reference, an expression, an array (`cycle`), a pattern (`cycle.u.*`), or any single
     one of these under a name (`SD of u: 100 * cycle.u.std`). By default there is a column for every
@@ -49,21 +57,28 @@ class Table:
         self.results, self.solved = Results(ds), solved
         self.keys = list(self.results.axes)
         layout = self.results.layout
+        self._named = columns
         flagged = [name for name, spec in layout.arrays.items() if spec.flags and not spec.dims]
         wanted = list(columns) or _plain_arrays(layout) + flagged
         # Arrays of codes, such as `solved_by`, which are written as their words.
         self.words = [name for name in flagged if name in wanted and name != "status"]
-        numbers = [text for text in wanted if text not in (*flagged, *self.keys, "status", "reason")]
+        numbers = [text for text in wanted if text not in (*flagged, *self.keys, "status", *_TEXTS)]
         # A parameter that the cases start is shown beside its starting value.
         started = [name for name in fitted_names(ds) if start_name(name) in self.keys and "parameters" in ds]
         numbers = [f"{name}: {name}" for name in started] + [text for text in numbers if text not in started]
         found = [column for text in numbers for column in self._expand(text)]
         self.columns = list({(column.name, column.source): column for column in found}.values())
         seen: set[str] = set()
-        for name in (*self.keys, "status", *self.words, *(column.name for column in self.columns), "reason"):
+        for name in (*self.keys, "status", *self.words, *(column.name for column in self.columns), *_TEXTS):
             if name in seen:
                 raise InputError(f"Two columns are called {name!r}.")
             seen.add(name)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """The last columns."""
+        ds, wanted = self.results.ds, ("reason", *self._named)
+        return [name for name in _TEXTS if name in ds and (name in wanted or _has_text(ds, name))]
 
     @property
     def row_count(self) -> int:
@@ -83,7 +98,7 @@ class Table:
         sources = [column.source for column in self.columns]
         stored = {name for source in sources if isinstance(source, Reference) for name in source.arrays}
         width = len(self.columns) + sum(math.prod(self.results.layout.shape(name)) for name in stored)
-        for slab in slabs(self.results.ds, CELLS_PER_SLAB // (width + len(self.keys) + 10)):
+        for slab in slabs(self.results.ds, CELLS_PER_SLAB // (width + len(self.keys) + TEXT_CELLS)):
             part = Results(slab)
             arrays = {name: _masked(part, name) for name in stored}
             values = {
@@ -92,16 +107,16 @@ class Table:
                 else part.quantity(column.source).values.ravel()
                 for column in self.columns
             }
-            reasons = {"reason": read_reasons(part)} if "reason" in slab else {}
+            texts = {name: read_texts(part, name) for name in self.texts}
             words = {name: _words(part, name) for name in self.words}
-            frame = pd.DataFrame(_point_columns(part) | words | values | reasons)
+            frame = pd.DataFrame(_point_columns(part) | words | values | texts)
             yield frame[self._rows(part).ravel()]
 
     def frame(self) -> pd.DataFrame:
         return pd.concat(self.frames(), ignore_index=True)
 
     def _expand(self, text: str) -> list[Column]:
-        name, _, body = (piece.strip() for piece in text.rpartition(":"))
+        name, body = split_name(text)
         layout = self.results.layout
         references = _matching(body, layout) if _PATTERN.fullmatch(body) else None
         if references is None:
@@ -109,12 +124,15 @@ class Table:
             if node.op == "reference" and len(node.value.elements) == 1:
                 references = [node.value]
             elif node.op in ("reference", "axis"):
-                return [Column(name or body, node.value.long_name, node.value.units, body)]
+                return [Column(name or body, node.value.long_name, node.value.units, body, text)]
             else:
-                return [Column(name or body, body, None, body)]
+                return [Column(name or body, body, None, body, text)]
         if name and len(references) > 1:
             raise InputError(f"{body!r} is {len(references)} columns, so it cannot be called {name!r}.")
-        return [Column(name or each.text, each.long_name, each.units, each) for each in references]
+        return [
+            Column(name or each.text, each.long_name, each.units, each, text if name else each.text)
+            for each in references
+        ]
 
 
 class LongTable(Table):
@@ -122,6 +140,7 @@ class LongTable(Table):
 
     def __init__(self, ds: Dataset, array: str, *, solved: bool = False) -> None:
         self.results, self.solved, self.array, self.words = Results(ds), solved, array, []
+        self.texts = []
         layout = self.results.layout
         numeric = [name for name, spec in layout.arrays.items() if spec.dtype == "float64"]
         if array not in numeric:
@@ -131,7 +150,7 @@ class LongTable(Table):
         # A policy means little without the levels of the state and the shock that it is given at.
         beside = [name for name in ("shock_level", "policy_state") if array == "policy" and name in numeric]
         self.columns = [
-            Column(name, layout.arrays[name].long_name, layout.arrays[name].units, name)
+            Column(name, layout.arrays[name].long_name, layout.arrays[name].units, name, name)
             for name in (*beside, array)
         ]
 
@@ -157,12 +176,18 @@ class LongTable(Table):
             yield pd.DataFrame(data)
 
 
-def read_reasons(part: Results) -> Array:
-    """The reason for each point, read only if some point has one."""
-    if not (part.status > Status.OK).any():
+def read_texts(part: Results, name: str) -> Array:
+    """Each point's `reason`, which only a failure has, or its `warning`. It is read only if any could."""
+    has_one = (part.status > Status.OK if name == "reason" else part.solved).ravel()
+    if not has_one.any():
         return np.full(part.status.size, "")
-    reasons = np.asarray(part.spread(part.ds["reason"]), dtype=object).ravel()
-    return np.where(part.status.ravel() > Status.OK, reasons, "")
+    return np.where(has_one, np.asarray(part.spread(part.ds[name]), dtype=object).ravel(), "")
+
+
+def _has_text(ds: Dataset, name: str) -> bool:
+    return any(
+        (read_texts(Results(slab), name) != "").any() for slab in slabs(ds, CELLS_PER_SLAB // TEXT_CELLS)
+    )
 
 
 def _words(part: Results, name: str) -> Array:
@@ -188,11 +213,15 @@ def _masked(part: Results, name: str) -> Array:
 
 
 def _plain_arrays(layout: Layout) -> list[str]:
-    """The arrays whose inner labels are all words: not those over nodes, shocks or time."""
+    """The arrays whose inner labels are all words: not those over nodes, shocks or time.
+
+    Standard errors are left out too.
+    """
     return [
         name
         for name, spec in layout.arrays.items()
         if spec.dtype == "float64"
+        and not (name.endswith("_error") and name.removesuffix("_error") in layout.arrays)
         and all(isinstance(label, str) for dim in spec.dims for label in layout.coords[dim].values)
     ]
 

@@ -3,148 +3,222 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure
-from xarray import DataArray, Dataset
+from xarray import Dataset
 
-from macrosweep.errors import InputError
+from macrosweep.errors import InputError, shown, suggest
+from macrosweep.labels import Labels, capitalised, with_units
 from macrosweep.plots.marks import held_title, series_of
-from macrosweep.plots.style import MUTED, axis_label, new_figure, ordered_colors, styled
+from macrosweep.plots.style import (
+    COLORS,
+    LINE_STYLES,
+    MUTED,
+    axis_label,
+    figure_style,
+    new_figure,
+    ordered_colors,
+    typeset,
+)
 from macrosweep.schema import Status
-from macrosweep.sweeps.analysis.axes import Axes, json_attribute
-from macrosweep.sweeps.analysis.references import labels_of, parse_reference
+from macrosweep.sweeps.analysis.derived import json_attribute
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.selection import around_baseline
+from macrosweep.sweeps.expressions.references import labels_of
 
 DEFAULT_PANELS = 6
 PANELS_IN_A_ROW = 3
 MAX_SHOCKS = 7
-PERIOD_NAMES = {1: "years", 4: "quarters", 12: "months", 52: "weeks"}
+PERIOD_NAMES = {1: "Years", 4: "Quarters", 12: "Months", 52: "Weeks"}
+# A steady state smaller than this is zero, and nothing is a percentage of it.
+ZERO = 1e-9
 
 
-@styled()
+class Curve(NamedTuple):
+    """One line in every panel. An unsolved point has no data, but keeps its place in the key."""
+
+    label: str
+    color: Any
+    point: Dataset | None
+
+
+@figure_style
 def plot_policy(
     ds: Dataset,
+    labels: Labels,
     variables: str | Sequence[str] = (),
     hue: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    title: str | None = None,
     pyplot: bool = True,
 ) -> Figure:
     """Variables against the state: a line for each shock, or for each value of `hue` at the middle shock."""
     part = around_baseline(ds, [hue] if hue else [], at)
-    figure, panels = _panels(part, "policy", variables, pyplot)
-    curves, title = _points(part, hue)
-    shocks = part.ds.sizes["shock"]
-    rows = [(label, color, point, shocks // 2) for label, color, point in curves]
-    if not hue and (point := curves[0][2]) is not None:
-        chosen = np.linspace(0, shocks - 1, min(shocks, MAX_SHOCKS)).round().astype(int)
-        levels = point["shock_level"].values
-        chosen = chosen[~np.isnan(levels[chosen])]
-        colors = ordered_colors(len(chosen))
-        rows = [
-            (f"{levels[each]:.4g}", color, point, each) for each, color in zip(chosen, colors, strict=True)
+    names = _variables(part, "policy", variables, ("shock", "node"))
+    curves, key_title = _curves(part, hue, labels)
+    if hue:
+        curves, key_title = [*map(_at_middle_shock, curves)], f"{key_title}\n(middle shock)"
+    elif (point := curves[0].point) is not None:
+        count = _shock_count(point)
+        chosen = np.linspace(0, count - 1, min(count, MAX_SHOCKS)).round().astype(int)
+        key_title = typeset(labels.own("shock") or "Shock")
+        curves = [
+            Curve(f"{point['shock_level'].values[each]:.4g}", color, point.isel(shock=each))
+            for each, color in zip(chosen, ordered_colors(len(chosen)), strict=True)
         ]
-        title = "shock z"
-    elif hue:
-        title += "\n(middle shock)"
-        rows = [(*row[:3], 0 if row[2] is None else _middle_shock(row[2])) for row in rows]
-    for variable, panel in panels.items():
-        for label, color, point, shock in rows:
-            curve: list[Any] = [[], []]
-            if point is not None:
-                curve = [point["policy_state"], point["policy"].isel(shock=shock).sel(variable=variable)]
-            panel.plot(*curve, color=color, label=label, linestyle="" if point is None else "-")
-        panel.set_xlabel(_label(part.ds["policy_state"]))
-    return _finish(figure, panels, title, held_title(part, Axes.of(ds), [hue] if hue else []))
+    state = part.ds["policy_state"].attrs
+    own = labels.own("node")
+    across = typeset(own, 38) if own else axis_label(state.get("long_name", "state"), state.get("units"), 38)
+    figure, panels = _panels(len(names), pyplot)
+    for name, panel in zip(names, panels, strict=True):
+        _draw(panel, curves, [p and (p["policy_state"], p["policy"].sel(variable=name)) for *_, p in curves])
+        up = labels.own(name) or with_units(capitalised(labels.variable(name)), _units(part, name))
+        panel.set(xlabel=across, ylabel=typeset(up, 30))
+    return _finish(figure, key_title, held_title(part.axes, [hue] if hue else [], labels, title))
 
 
-@styled()
+@figure_style
 def plot_irf(
     ds: Dataset,
+    labels: Labels,
     variables: str | Sequence[str] = (),
     hue: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    innovation: str | None = None,
+    percent: bool = False,
+    points: str | Sequence[str] = (),
+    title: str | None = None,
     pyplot: bool = True,
 ) -> Figure:
-    """Impulse responses, with a line for each value of `hue`."""
+    """Impulse responses, with a line for each value of `hue` or else for each innovation."""
+    hue = None if hue == "innovation" else hue
     part = around_baseline(ds, [hue] if hue else [], at)
-    figure, panels = _panels(part, "irf", variables, pyplot)
-    curves, title = _points(part, hue)
-    periods = PERIOD_NAMES.get(ds.attrs.get("periods_per_year", 0), "model periods")
-    for variable, panel in panels.items():
-        panel.axhline(0, color=MUTED, linewidth=0.8)
-        for label, color, point in curves:
-            curve: list[Any] = (
-                [[], []] if point is None else [point["horizon"], point["irf"].sel(variable=variable)]
-            )
-            panel.plot(*curve, color=color, label=label, linestyle="" if point is None else "-")
-        panel.set_xlabel(axis_label("time since the shock", periods))
+    names = _variables(part, "irf", variables, ("horizon",))
+    in_points = _variables(part, "irf", points, ()) if points else []
+    curves, key_title = _curves(part, hue, labels)
+    shocks = _innovations(part, innovation, bool(hue))
     size = json_attribute(ds, "spec").get("output", {}).get("irf_size")
-    held = held_title(part, Axes.of(ds), [hue] if hue else [])
-    return _finish(figure, panels, title, held if size is None else f"shock of {size:+g} s.d. {held}")
+    heading = "" if size is None else f"shock of {size:+g} s.d."
+    if len(shocks) == 1:
+        curves = [each._replace(point=each.point and each.point.sel(innovation=shocks[0])) for each in curves]
+        heading = f"{labels.variable(shocks[0])}: {heading}".strip(": ")
+    elif shocks and (point := curves[0].point) is not None:
+        count = part.ds.sizes["innovation"]
+        key_title = "Shock" + f"\n({len(shocks)} of {count})" * (len(shocks) < count)
+        curves = [
+            Curve(" " + typeset(labels.variable(each), 24, 2), color, point.sel(innovation=each))
+            for each, color in zip(shocks, COLORS, strict=False)
+        ]
+    figure, panels = _panels(len(names), pyplot)
+    for name, panel in zip(names, panels, strict=True):
+        panel.axhline(0, color=MUTED, linewidth=0.8)
+        factors, units = _scale(part, name, curves, percent, name in in_points)
+        responses = [
+            p and (p["horizon"], k * p["irf"].sel(variable=name))
+            for (*_, p), k in zip(curves, factors, strict=True)
+        ]
+        _draw(panel, curves, responses)
+        panel.set_title(typeset(labels.own(name) or capitalised(labels.variable(name)), 36, 2))
+        panel.set(
+            xlabel=typeset(labels.own("horizon") or f"{_periods(ds)} after the shock"),
+            ylabel=typeset(units, 30),
+        )
+    return _finish(figure, key_title, held_title(part.axes, [hue] if hue else [], labels, title, heading))
 
 
-def _middle_shock(point: Dataset) -> int:
+def _periods(ds: Dataset) -> str:
+    """A Dynare file does not say how long its period is."""
+    is_known = not str(ds.attrs.get("model")).casefold().endswith(".mod")
+    return PERIOD_NAMES.get(ds.attrs.get("periods_per_year", 0) if is_known else 0, "Periods")
+
+
+def _innovations(part: Results, wanted: str | None, only_one: bool) -> list[str]:
+    has_them = "innovation" in part.layout.arrays["irf"].dims
+    known = labels_of(part.layout, "innovation") if has_them else []
+    if wanted is not None and wanted not in known:
+        raise InputError(f"There is no innovation {shown(wanted)}. {suggest(wanted, known)}")
+    return [wanted] if wanted else known[: 1 if only_one else MAX_SHOCKS]
+
+
+def _scale(
+    part: Results, name: str, curves: list[Curve], percent: bool, in_points: bool
+) -> tuple[list[float], str]:
+    """What each curve's response is multiplied by, and the units that it then has."""
+    units, count = _units(part, name), len(curves)
+    if in_points or (percent and units == "log"):
+        return [100.0] * count, "Percentage points" if in_points else "Percent"
+    if not percent:
+        return [1.0] * count, with_units("Change", units)
+    levels = [abs(p["steady_state"].sel(variable=name).item()) if p else 1.0 for *_, p in curves]
+    if min(levels) < ZERO:
+        return [100.0] * count, "100 × change"
+    return [100 / level for level in levels], "Percent of steady state"
+
+
+def _units(part: Results, name: str) -> str | None:
+    return str(part.ds["variable_units"].sel(variable=name).item()) if "variable_units" in part.ds else None
+
+
+def _shock_count(point: Dataset) -> int:
     """A point may have fewer shock states than the sweep's largest count, with NaN for the rest."""
-    return int(np.isfinite(point["shock_level"].values).sum()) // 2
+    return int(np.isfinite(point["shock_level"].values).sum())
 
 
-def _label(array: DataArray) -> str:
-    return axis_label(array.attrs.get("long_name", array.name), array.attrs.get("units"), 38)
+def _at_middle_shock(curve: Curve) -> Curve:
+    return curve._replace(point=curve.point and curve.point.isel(shock=_shock_count(curve.point) // 2))
 
 
-def _panels(
-    part: Results, array: str, variables: str | Sequence[str], pyplot: bool
-) -> tuple[Figure, dict[str, Panel]]:
+def _variables(part: Results, array: str, given: str | Sequence[str], along: tuple[str, ...]) -> list[str]:
     if array not in part.layout.arrays:
         raise InputError(f'This sweep has no {array} array. Add "{array}" to `include` under [output].')
-    names = [variables] if isinstance(variables, str) else list(dict.fromkeys(variables))
-    names = names or labels_of(part.layout, "variable")[:DEFAULT_PANELS]
-    dims = part.layout.arrays[array].dims
-    references = [
-        parse_reference(
-            ".".join(
-                [array, *(name if dim == "variable" else labels_of(part.layout, dim)[0] for dim in dims)]
-            ),
-            part.layout,
+    if lost := [dim for dim in (*along, "variable") if dim not in part.layout.arrays[array].dims]:
+        raise InputError(
+            f"This figure needs the dimension {lost[0]}. Select from it with a list, which keeps it."
         )
-        for name in names
-    ]
-    columns = 2 if len(names) == 4 else min(len(names), PANELS_IN_A_ROW)
-    figure, panels = new_figure(-(-len(names) // columns), columns, pyplot=pyplot)
-    for spare in panels[len(names) :]:
+    known = labels_of(part.layout, "variable")
+    names = [given] if isinstance(given, str) else list(dict.fromkeys(given))
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no variable {shown(name)} in {array}. {suggest(name, known)}")
+    return names or known[:DEFAULT_PANELS]
+
+
+def _panels(count: int, pyplot: bool) -> tuple[Figure, list[Panel]]:
+    columns = 2 if count == 4 else min(count, PANELS_IN_A_ROW)
+    figure, panels = new_figure(-(-count // columns), columns, pyplot=pyplot)
+    for spare in panels[count:]:
         spare.remove()
-    for name, reference, panel in zip(names, references, panels, strict=False):
-        long_name = (
-            str(part.ds["variable_name"].sel(variable=name).item()) if "variable_name" in part.ds else name
-        )
-        panel.set_ylabel(axis_label("change in " * (array == "irf") + long_name, reference.units, 30))
-    return figure, dict(zip(names, panels, strict=False))
+    return figure, panels[:count]
 
 
-def _points(part: Results, hue: str | None) -> tuple[list[tuple[str, Any, Dataset | None]], str]:
-    """A label, a colour and the point's data for each line. An unsolved point keeps its place in the key."""
-    series, title = series_of(part.axes, hue)
+def _curves(part: Results, hue: str | None, labels: Labels) -> tuple[list[Curve], str]:
+    """A line for each value of `hue`, and a title for their key."""
+    series, title = series_of(part.axes, hue, labels)
     curves = []
     for label, color, where in series:
         index = part.axes.nearest(part.axes.baseline(), where.reshape(part.axes.shape) & part.present)
         if index is None:
             continue
-        status = Status(part.status[index])
-        point = part.ds.isel(dict(zip(part.axes.dims, index, strict=True))) if status == Status.OK else None
-        curves.append(
-            (label if point is not None else f"{label} ({status.label.replace('_', ' ')})", color, point)
-        )
+        if (status := Status(part.status[index])) == Status.OK:
+            curves.append(Curve(label, color, part.ds.isel(dict(zip(part.axes.dims, index, strict=True)))))
+        else:
+            curves.append(Curve(f"{label} ({status.label.replace('_', ' ')})", color, None))
     return curves, title
 
 
-def _finish(figure: Figure, panels: dict[str, Panel], key_title: str, title: str) -> Figure:
-    handles, labels = next(iter(panels.values())).get_legend_handles_labels()
+def _draw(panel: Panel, curves: list[Curve], coordinates: list[Any]) -> None:
+    for curve, xy, style in zip(curves, coordinates, cycle(LINE_STYLES)):
+        panel.plot(*(xy or ([], [])), color=curve.color, label=curve.label, linestyle=style if xy else "")
+
+
+def _finish(figure: Figure, key_title: str, title: str) -> Figure:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
     if handles:
         figure.legend(handles, labels, title=key_title, loc="outside right center", alignment="left")
     figure.suptitle(title, color=MUTED, fontsize=9)

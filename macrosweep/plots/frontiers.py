@@ -12,8 +12,10 @@ from matplotlib.lines import Line2D
 from xarray import Dataset
 
 from macrosweep.errors import InputError
+from macrosweep.labels import Labels
+from macrosweep.labels.markup import text
 from macrosweep.plots.marks import Scale, held_title, legend_above, panel_or_new, series_of, thinned
-from macrosweep.plots.style import COLORS, INK, MUTED, literal, styled
+from macrosweep.plots.style import COLORS, INK, MUTED, figure_style, typeset
 from macrosweep.plots.surfaces import default_axes
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.axes import Axes
@@ -22,14 +24,16 @@ from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.selection import around_baseline, select
 
 
-@styled()
+@figure_style
 def plot_frontier(
     ds: Dataset,
+    labels: Labels,
     frontier: Dataset,
     x: str | None = None,
     hue: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    title: str | None = None,
     ax: Panel | None = None,
 ) -> Figure:
     """Draw the result of `macrosweep.boundary` on the sweep `ds`, with a line for each value of `hue`.
@@ -44,16 +48,16 @@ def plot_frontier(
     shown = [name for name in (along, x, hue) if name]
     part = around_baseline(ds, shown, at)
     figure, panel = panel_or_new(ax)
-    Scale.of(part.axes[along], part.axes).dress(panel, "y")
+    Scale.of(part.axes[along], part.axes).dress(panel, "y", labels)
     if x:
-        Scale.of(part.axes[x], part.axes).dress(panel, "x")
+        Scale.of(part.axes[x], part.axes).dress(panel, "x", labels)
     else:
         panel.set_xticks([])
 
     lines = Axes.of(part.ds.isel({along: [0]}))
     found = frontier.sel({dim: part.ds[dim].values for dim in lines.dims if dim != along})
     places = _places(lines, x)
-    series, title = series_of(lines, hue)
+    series, key_title = series_of(lines, hue, labels)
     joined = bool(x) and lines[x or ""].is_numeric and {each.name for each in lines.varying} <= set(shown)
     marks = [] if hue else _mark_points(panel, part, frontier.attrs["claim"], _places(part.axes, x), along)
     handles = []
@@ -70,16 +74,17 @@ def plot_frontier(
             zorder=1,
         )
         handles.append(Line2D([], [], color=color, label=label))
-    for side, (marker, where) in enumerate((("v", "below"), ("^", "above"))):
+    for side, (marker, place) in enumerate((("v", "below"), ("^", "above"))):
         if hue and (found["holds_above"] == side).any():
-            marks.append(Line2D([], [], color=MUTED, marker=marker, linestyle="", label=f"true {where}"))
+            marks.append(Line2D([], [], color=MUTED, marker=marker, linestyle="", label=f"true {place}"))
     if found["gap_from"].notnull().any():
         marks.append(Line2D([], [], color="#c4c4c4", linewidth=3, label="cannot be tested"))
-    heading = literal(frontier.attrs["claim"], 72, 2), held_title(part, Axes.of(ds), shown)
+    stated = typeset(text(frontier.attrs["claim"]), 72, 2) if title is None else ""
+    heading = stated, held_title(part.axes, shown, labels, title)
     legend_above(panel, marks, "\n".join(filter(None, heading)))
     if hue:
         panel.legend(
-            handles=handles, title=title, loc="center left", bbox_to_anchor=(1, 0.5), alignment="left"
+            handles=handles, title=key_title, loc="center left", bbox_to_anchor=(1, 0.5), alignment="left"
         )
     return figure
 

@@ -11,12 +11,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure
 
-from macrosweep.plots.style import COLORS, MUTED, axis_label, literal, new_figure, ordered_colors, unit_name
+from macrosweep.labels import Labels, capitalised
+from macrosweep.plots.style import COLORS, MUTED, new_figure, ordered_colors, typeset
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.analysis.axes import Axes, Axis, format_point, format_value
+from macrosweep.sweeps.analysis.axes import Axes, Axis
 from macrosweep.sweeps.analysis.derived import ABSENT
-from macrosweep.sweeps.analysis.results import Results
+from macrosweep.sweeps.analysis.selection import held_values
 
 MAX_LINES = 8
 MAX_TICKS = 24
@@ -55,7 +56,9 @@ class Scale:
             return cls(axis, levels[order], np.argsort(order)[codes], False)
         is_log = axes.design.get("ranges", {}).get(axis.name, {}).get("scale") == "log"
         if len(levels) > 3 and levels[0] > 0 and levels[-1] > 2 * levels[0]:
-            is_log |= bool(np.allclose(levels[1:] / levels[:-1], levels[1] / levels[0], rtol=1e-3))
+            # Values such as 0.5, 0.7, 1, 2, 5 are far more evenly spaced in logs than in levels.
+            in_logs, in_levels = (gaps.max() / gaps.min() for gaps in np.diff([np.log(levels), levels]))
+            is_log |= bool(in_logs < 1.01 or (in_logs < 3 and in_levels > 3 * in_logs))
         return cls(axis, levels, codes, is_log and bool(levels[0] > 0))
 
     @property
@@ -74,31 +77,31 @@ class Scale:
     def code_of_points(self, axes: Axes) -> Array:
         return np.broadcast_to(self.axis.broadcast(self.codes), axes.shape).ravel()
 
-    def dress(self, panel: Panel, which: str) -> None:
+    def dress(self, panel: Panel, which: str, labels: Labels) -> None:
         """Label the panel's "x" or "y" side. Call it before drawing, since it may set a log scale."""
         side, axis = getattr(panel, f"{which}axis"), self.axis
-        # What follows a semicolon in a parameter's meaning is advice on setting it.
-        name = ": ".join(dict.fromkeys([axis.name, axis.long_name.partition(";")[0]]))
-        units = ", ".join(filter(None, [unit_name(axis.units), "log scale" * self.is_log]))
-        side.set_label_text(axis_label(name, units, 72 if which == "x" else 40))
+        side.set_label_text(typeset(labels.axis(axis.name), 72 if which == "x" else 44))
         if self.is_log:
             panel.set(**{f"{which}scale": "log"})
             decades = np.log10(self.levels[-1] / self.levels[0])
             steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 1.1 else (1, 1.5, 2, 3, 5, 7)
-            side.set_major_locator(ticker.LogLocator(subs=steps))
-            side.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+            is_few = len(self.levels) <= MAX_LINES
+            side.set_major_locator(
+                ticker.FixedLocator(self.levels.tolist()) if is_few else ticker.LogLocator(subs=steps)
+            )
+            side.set_major_formatter(ticker.StrMethodFormatter("{x:.4g}"))
             side.set_minor_locator(ticker.NullLocator())
         elif not axis.is_numeric or len(self.levels) <= 3:
             step = -(-len(self.levels) // MAX_TICKS)
-            labels = [literal(format_value(level), 28, 1) for level in self.levels[::step].tolist()]
-            crowded = which == "x" and max(map(len, labels)) * len(labels) > 48
+            ticks = [typeset(labels.value(level), 28, 1) for level in self.levels[::step].tolist()]
+            crowded = which == "x" and max(map(len, ticks)) * len(ticks) > 48
             slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-            side.set_ticks(self.centres[::step], labels, **slant)
+            side.set_ticks(self.centres[::step], ticks, **slant)
         elif axis.values.dtype.kind in "iu":
             side.set_major_locator(ticker.MaxNLocator(integer=True))
 
 
-def series_of(axes: Axes, hue: str | None) -> tuple[list[tuple[str, Any, Array]], str]:
+def series_of(axes: Axes, hue: str | None, labels: Labels) -> tuple[list[tuple[str, Any, Array]], str]:
     """The label, colour and points of each line, and a title for their key."""
     if not hue:
         return [("", COLORS[0], np.ones(int(np.prod(axes.shape)), bool))], ""
@@ -108,10 +111,12 @@ def series_of(axes: Axes, hue: str | None) -> tuple[list[tuple[str, Any, Array]]
     colors = ordered_colors(len(chosen)) if axes[hue].is_numeric else COLORS
     series = [
         # The space keeps a label that starts with an underscore in the key.
-        (" " + literal(format_value(scale.levels[int(code)].item()), 24, 2), color, codes == code)
+        (" " + typeset(labels.value(scale.levels[int(code)].item()), 24, 2), color, codes == code)
         for code, color in zip(chosen, colors, strict=False)
     ]
-    return series, literal(hue, 24) + f"\n({len(chosen)} of {count:,})" * (len(chosen) < count)
+    return series, typeset(capitalised(labels.parameter(hue)), 16, 4) + f"\n({len(chosen)} of {count:,})" * (
+        len(chosen) < count
+    )
 
 
 def panel_or_new(ax: Panel | None) -> tuple[Figure, Panel]:
@@ -172,15 +177,9 @@ def legend_above(panel: Panel, handles: Sequence[Any], title: str) -> None:
     panel.set_title(title, color=MUTED, fontsize=9, pad=6 + 14 * rows)
 
 
-def held_title(part: Results, whole: Axes, shown: Sequence[str] = ()) -> str:
-    """The values at which the axes that a figure does not show are held."""
-    point = part.axes.point((0,) * len(part.axes.dims))
-    shown_dims = {whole[name].dim for name in shown}
-    held = {
-        name: point[name]
-        for name, axis in part.axes.items()
-        if name not in shown
-        and (axis.values == axis.values[0]).all()
-        and (name == axis.dim or axis.dim in shown_dims)
-    }
-    return literal(f"at {format_point(held).replace(' = ', '=')}", 72, 3) if held else ""
+def held_title(part: Axes, shown: Sequence[str], labels: Labels, title: str | None, before: str = "") -> str:
+    """The user's title, or else the values at which the axes that a figure does not show are held."""
+    if title is not None:
+        return typeset(labels.given(title), 72)
+    held = held_values(part, shown)
+    return typeset(f"{before} at {labels.point(held)}".strip() if held else before, 72)

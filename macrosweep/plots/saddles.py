@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from macrosweep.errors import InputError
-from macrosweep.plots.style import COLORS, INK, MUTED, axis_label, new_figure, styled
+from macrosweep.plots.style import COLORS, INK, MUTED, axis_label, figure_style, new_figure
 
 if TYPE_CHECKING:
     from macrosweep.api.solutions.base import Solution
@@ -21,7 +21,7 @@ LOW_COLOR, HIGH_COLOR = COLORS[1], COLORS[0]
 LOOP_PERIODS = 36
 
 
-@styled()
+@figure_style
 def phase_diagram(solution: Solution, y: str = "c", *, pyplot: bool = False) -> Figure:
     """The saddles and nullclines in (state, y), under the lowest and the highest shock."""
     ds, (figure, (panel,)) = _saddles(solution), new_figure(size=SIZE, pyplot=pyplot)
@@ -57,7 +57,7 @@ def phase_diagram(solution: Solution, y: str = "c", *, pyplot: bool = False) -> 
     return _finish(figure, solution, "Conditional saddles", y)
 
 
-@styled()
+@figure_style
 def beveridge_diagram(solution: Solution, *, pyplot: bool = False) -> Figure:
     """The (u, v) plane: two regimes' saddles, the Beveridge curve, and the loop between them."""
     ds, (figure, (panel,)) = _saddles(solution), new_figure(size=SIZE, pyplot=pyplot)
@@ -96,7 +96,7 @@ def beveridge_diagram(solution: Solution, *, pyplot: bool = False) -> Figure:
     return _finish(figure, solution, "Conditional saddles and the Beveridge loop", "v")
 
 
-@styled()
+@figure_style
 def household_diagram(solution: Solution, *, pyplot: bool = False) -> Figure:
     """One household's saddles in (assets, consumption), while its income stays lowest or highest."""
     ds, (figure, (panel,)) = _saddles(solution), new_figure(size=SIZE, pyplot=pyplot)

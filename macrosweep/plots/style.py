@@ -1,20 +1,30 @@
-"""The look that every figure shares. Draw inside `styled`, as a decorator or with `with`."""
+"""The look that every figure shares. A function that draws one is marked with `figure_style`."""
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+
+from macrosweep.errors import InputError, shown
+from macrosweep.labels import capitalised, with_units
+from macrosweep.labels.markup import as_mathtext, text
+from macrosweep.plots.fonts import fit_fonts
+
+Arguments = ParamSpec("Arguments")
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LINE_STYLES = ("-", "--", "-.", ":")
+# So that lines can be told apart in grey too.
+MARKERS = "os^DvP*X"
 INK = "#222222"
 MUTED = "#666666"
 PANEL_SIZE = (6.4, 4.2)
@@ -55,6 +65,19 @@ def styled() -> Iterator[None]:
         yield
 
 
+def figure_style(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw in the shared style, and in fonts that have the labels' characters."""
+
+    @wraps(draw)
+    def drawn(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with styled():
+            figure = draw(*args, **kwargs)
+        fit_fonts(figure)
+        return figure
+
+    return drawn
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, pyplot: bool = False
 ) -> tuple[Figure, list[Axes]]:
@@ -74,19 +97,19 @@ def ordered_colors(count: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.linspace(0.0, 0.85, count)))
 
 
-def literal(text: object, width: int = 60, lines: int = 3) -> str:
-    """Users' text, wrapped, and never read as mathtext."""
-    printable = "".join(each if each.isprintable() else " " for each in str(text))
-    return textwrap.fill(printable, width, max_lines=lines, placeholder="…").replace("$", r"\$")
-
-
-def unit_name(units: str | None) -> str | None:
-    return "unit-free" if units == "1" else units
+def typeset(label: str, width: int = 60, lines: int = 3) -> str:
+    """A label for matplotlib, wrapped. LaTeX that it cannot set is refused now, and not when it is saved."""
+    wrapped = as_mathtext(label, width, lines)
+    if "$" in wrapped.replace(r"\$", ""):
+        try:
+            for line in wrapped.splitlines():
+                MathTextParser("path").parse(line)
+        except ValueError as error:
+            problem = str(error).strip().splitlines()[-1]
+            raise InputError(f"matplotlib cannot set the LaTeX in {shown(wrapped)}: {problem}") from None
+    return wrapped
 
 
 def axis_label(long_name: str, units: str | None, width: int = 40) -> str:
-    """A name and its units in brackets."""
-    if not units:
-        return literal(long_name, width)
-    name, units = literal(long_name, width), literal(f"[{unit_name(units)}]", width)
-    return name + (" " if len(name.rpartition("\n")[2]) + len(units) < width else "\n") + units
+    """Plain words and their units."""
+    return typeset(with_units(capitalised(text(long_name)), units), width)

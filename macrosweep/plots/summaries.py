@@ -7,8 +7,9 @@ from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure
 
 from macrosweep.errors import MacrosweepError
+from macrosweep.labels import Labels, capitalised, split_name
 from macrosweep.plots.marks import STATUS_MARKS, legend_above, panel_or_new
-from macrosweep.plots.style import COLORS, INK, axis_label, literal, styled
+from macrosweep.plots.style import COLORS, INK, axis_label, figure_style, typeset
 from macrosweep.schema import Status
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.sensitivity import VarianceShares
@@ -16,11 +17,18 @@ from macrosweep.sweeps.analysis.sensitivity import VarianceShares
 SMALLEST_ERROR = 1e-16
 
 
-@styled()
-def plot_shares(found: VarianceShares, long_name: str, *, ax: Panel | None = None) -> Figure:
+@figure_style
+def plot_shares(
+    found: VarianceShares,
+    labels: Labels,
+    statistic: str,
+    *,
+    title: str | None = None,
+    ax: Panel | None = None,
+) -> Figure:
     """First-order and total shares as bars, with their intervals if they are estimates."""
     if not found.shares:
-        raise MacrosweepError(f"There are no variance shares of {long_name}. {found.caveat}")
+        raise MacrosweepError(f"There are no variance shares of {split_name(statistic)[1]}. {found.caveat}")
     figure, panel = panel_or_new(ax)
     rows, handles = np.arange(len(found.shares)), []
     for offset, kind, color in ((-0.19, "first_order", COLORS[0]), (0.19, "total", COLORS[5])):
@@ -36,15 +44,17 @@ def plot_shares(found: VarianceShares, long_name: str, *, ax: Panel | None = Non
     if found.has_intervals:
         bars.set_label("95% interval")
         handles.append(bars)  # type: ignore[arg-type]
-    panel.set_yticks(rows, [literal(each.axis, 28, 1) for each in found.shares])
+    panel.set_yticks(
+        rows, [typeset(capitalised(labels.parameter(each.axis)), 26, 2) for each in found.shares]
+    )
     panel.set_ylim(len(rows) - 0.5, -0.5)
     panel.grid(False, axis="y")
-    panel.set_xlabel(axis_label(f"{long_name}: share of variance", "%", 66))
-    legend_above(panel, handles, "")
+    panel.set_xlabel(typeset(f"{labels.statistic(statistic, short=True)}: share of variance (%)"))
+    legend_above(panel, handles, typeset(labels.given(title)) if title else "")
     return figure
 
 
-@styled()
+@figure_style
 def plot_accuracy(results: Results, *, ax: Panel | None = None) -> Figure:
     """A histogram of the points' largest Euler errors, by status."""
     figure, panel = panel_or_new(ax)
@@ -64,6 +74,6 @@ def plot_accuracy(results: Results, *, ax: Panel | None = None) -> Figure:
     # A few bad points must show beside thousands of good ones.
     panel.set(xscale="log", yscale="log", ylim=(0.7, max(10, 1.5 * bottom.max())))
     panel.yaxis.set_major_formatter("{x:,.0f}")
-    panel.set(xlabel=axis_label("largest Euler error", "1"), ylabel=axis_label("points", "count, log scale"))
+    panel.set(xlabel=axis_label("largest Euler error", "1"), ylabel=axis_label("points", None))
     legend_above(panel, handles, "")
     return figure

@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from xarray import Dataset
 
 from macrosweep.errors import InputError
+from macrosweep.labels import Labels, split_name
 from macrosweep.plots.marks import (
     STATUS_MARKS,
     Scale,
@@ -24,7 +25,7 @@ from macrosweep.plots.marks import (
     series_of,
     thinned,
 )
-from macrosweep.plots.style import INK, axis_label, styled
+from macrosweep.plots.style import INK, MARKERS, figure_style, typeset
 from macrosweep.schema import Status
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.axes import Axes
@@ -53,26 +54,29 @@ def _choose(ds: Dataset, at: Mapping[str, Any] | None, *given: str | None) -> li
     return [name or next(spare, None) for name in given]
 
 
-@styled()
+@figure_style
 def plot_lines(
     ds: Dataset,
+    labels: Labels,
     statistic: str,
     x: str | None = None,
     hue: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    title: str | None = None,
     ax: Panel | None = None,
 ) -> Figure:
     """A statistic against `x`, with a line for each value of `hue`. Points on no line are dots."""
     x = _choose(ds, at, x, hue)[0]
     shown = [name for name in (x, hue) if name]
     part = around_baseline(ds, shown, at)
-    axes, quantity = part.axes, part.quantity(statistic)
+    axes, quantity = part.axes, part.quantity(split_name(statistic)[1])
+    name = typeset(labels.statistic(statistic), 44)
     figure, panel = panel_or_new(ax)
     values, places, joined = quantity.values.ravel(), np.zeros(quantity.values.size), False
     if x:
         scale = Scale.of(axes[x], axes)
-        scale.dress(panel, "x")
+        scale.dress(panel, "x", labels)
         places = scale.centres[scale.code_of_points(axes)]
         # A named case stands for all its parameters.
         loose = [axis for axis in axes.varying if axis.name not in shown and axis.dim not in shown]
@@ -80,14 +84,19 @@ def plot_lines(
     else:
         panel.set_xticks([0], ["the only point"])
 
-    series, title = series_of(axes, hue)
+    series, key_title = series_of(axes, hue, labels)
     drawn = np.zeros(len(values), bool)
     handles = []
-    for label, color, where in series:
+    for (label, color, where), marker in zip(series, MARKERS, strict=False):
         points = thinned(where)
         points = points[np.argsort(places[points], kind="stable")]
-        size = (4 if len(points) <= 40 else 2) if joined else (7 if len(points) <= 40 else 3)
-        line = {"linestyle": "-" if joined else "", "marker": "o", "markersize": size, "markeredgewidth": 0}
+        size = (5.5 if len(points) <= 40 else 2) if joined else (7 if len(points) <= 40 else 3)
+        line = {
+            "linestyle": "-" if joined else "",
+            "marker": marker,
+            "markersize": size,
+            "markeredgewidth": 0,
+        }
         handles += panel.plot(places[points], values[points], color=color, label=label, **line)  # type: ignore[arg-type]
         drawn |= where
     # A point with no value has no height, so its mark sits on the bottom edge.
@@ -95,34 +104,39 @@ def plot_lines(
     gaps, on_edge = drawn & np.isnan(values), {"transform": panel.get_xaxis_transform(), "clip_on": False}
     marks = mark_gaps(panel, places, np.zeros(len(places)), part.status.ravel(), gaps, s=55, **on_edge)
     panel.margins(x=0.04 if joined or len(set(places)) > 6 else 0.2, y=0.08)
-    panel.set_ylabel(axis_label(quantity.long_name, quantity.units))
-    legend_above(panel, marks, held_title(part, Axes.of(ds), shown))
+    panel.set_ylabel(name)
+    legend_above(panel, marks, held_title(axes, shown, labels, title))
     if hue:
         panel.legend(
-            handles=handles, title=title, loc="center left", bbox_to_anchor=(1, 0.5), alignment="left"
+            handles=handles, title=key_title, loc="center left", bbox_to_anchor=(1, 0.5), alignment="left"
         )
     return figure
 
 
-@styled()
+@figure_style
 def plot_heatmap(
     ds: Dataset,
+    labels: Labels,
     statistic: str,
     x: str | None = None,
     y: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
     contours: Sequence[float] = (),
+    title: str | None = None,
     ax: Panel | None = None,
 ) -> Figure:
     """A statistic in colour over two axes. With fewer than two it is drawn as by `plot_lines`."""
     x, y = _choose(ds, at, x, y)
     if not (x and y):
-        return plot_lines(ds, statistic, x or y, at=at, ax=ax)
+        return plot_lines(ds, labels, statistic, x or y, at=at, title=title, ax=ax)
     part = around_baseline(ds, [x, y], at)
-    axes, quantity = part.axes, part.quantity(statistic)
+    axes, quantity = part.axes, part.quantity(split_name(statistic)[1])
+    name = typeset(labels.statistic(statistic), 44)
     figure, panel = panel_or_new(ax)
-    across, up = _scales(panel, axes, x, y)
+    across, up = Scale.of(axes[x], axes), Scale.of(axes[y], axes)
+    across.dress(panel, "x", labels)
+    up.dress(panel, "y", labels)
     columns, rows, values = across.code_of_points(axes), up.code_of_points(axes), quantity.values.ravel()
     known = ~np.isnan(values)
     colors: dict[str, Any] = {"cmap": "viridis"}
@@ -154,41 +168,36 @@ def plot_heatmap(
         image = panel.scatter(
             across.centres[columns[points]], up.centres[rows[points]], c=values[points], **dots
         )
-    label = axis_label(quantity.long_name, quantity.units)
-    bar = panel.figure.colorbar(image, ax=panel, label=label)
+    bar = panel.figure.colorbar(image, ax=panel, label=name)
     if not known.any():
         bar.set_ticks([])
     elif "vmin" in colors:
         bar.ax.set_ylim(values[known].min(), values[known].max())
     marks = mark_gaps(panel, across.centres[columns], up.centres[rows], part.status.ravel(), ~known, s=size)
-    legend_above(panel, marks, held_title(part, Axes.of(ds), [x, y]))
+    legend_above(panel, marks, held_title(axes, [x, y], labels, title))
     return figure
-
-
-def _scales(panel: Panel, axes: Axes, x: str, y: str) -> tuple[Scale, Scale]:
-    across, up = Scale.of(axes[x], axes), Scale.of(axes[y], axes)
-    across.dress(panel, "x")
-    up.dress(panel, "y")
-    return across, up
 
 
 def _is_lattice(across: Scale, up: Scale, axes: Axes) -> bool:
     """Whether the points could fill a table, as those of a random sample cannot."""
     sampled = axes.is_sampled and any(scale.axis in axes.design_parameters for scale in (across, up))
-    return not sampled and len(across.levels) * len(up.levels) <= 4 * int(np.prod(axes.shape))
+    is_known = not any(level != level for scale in (across, up) for level in scale.levels[-1:])
+    return is_known and not sampled and len(across.levels) * len(up.levels) <= 4 * int(np.prod(axes.shape))
 
 
 def _dot_size(count: int) -> float:
     return float(np.clip(20_000 / max(count, 1), 3, 60))
 
 
-@styled()
+@figure_style
 def plot_status(
     ds: Dataset,
+    labels: Labels,
     x: str | None = None,
     y: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    title: str | None = None,
     ax: Panel | None = None,
 ) -> Figure:
     """How the points ended. A cell takes in all the other axes, so that no failure is hidden."""
@@ -199,13 +208,13 @@ def plot_status(
     shown = [name for name in (x, y) if name]
     scales = [Scale.of(axes[name], axes) for name in shown]
     for scale, which in zip(scales, "xy", strict=False):
-        scale.dress(panel, which)
+        scale.dress(panel, which, labels)
     for which in "xy"[len(scales) :]:
         panel.set(**{f"{which}ticks": []})
     codes = [scale.code_of_points(axes) for scale in scales] + [np.zeros(len(status), int)] * (
         2 - len(scales)
     )
-    title = held_title(results, Axes.of(ds), shown)
+    heading = held_title(axes, shown, labels, title)
 
     if len(scales) == 2 and not _is_lattice(scales[0], scales[1], axes):
         places = [scale.centres[code] for scale, code in zip(scales, codes, strict=True)]
@@ -218,7 +227,7 @@ def plot_status(
         }
         handles = [panel.scatter(places[0][solved], places[1][solved], **dots)]
         legend_above(
-            panel, handles + mark_gaps(panel, places[0], places[1], status, status != Status.OK), title
+            panel, handles + mark_gaps(panel, places[0], places[1], status, status != Status.OK), heading
         )
         return figure
 
@@ -227,9 +236,9 @@ def plot_status(
     cells = tuple(each[results.present.ravel()] for each in (codes[1], codes[0], status))
     counts = np.bincount(np.ravel_multi_index(cells, shape), minlength=np.prod(shape))
     handles, depth = _status_cells(panel, edges, counts.reshape(shape), scales)
-    if depth > 1:
-        title = f"{title}\nUp to {depth:,} points a cell; the colour is their commonest failure.".strip()
-    legend_above(panel, handles, title)
+    if depth > 1 and title is None:
+        heading = f"{heading}\nUp to {depth:,} points a cell; the colour is their commonest failure.".strip()
+    legend_above(panel, handles, heading)
     return figure
 
 

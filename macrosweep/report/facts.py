@@ -4,26 +4,28 @@ from __future__ import annotations
 
 import json
 import math
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrosweep.export.tables import CELLS_PER_SLAB, read_reasons
-from macrosweep.plots.style import unit_name
+from macrosweep.errors import InputError
+from macrosweep.export import summaries
+from macrosweep.export.tables import CELLS_PER_SLAB, TEXT_CELLS, read_texts
+from macrosweep.labels import Labels
 from macrosweep.schema import Status
 from macrosweep.solvers.settings import SimulationSettings
-from macrosweep.sweeps.analysis.axes import Axis, format_list, format_point, format_value, json_attribute
-from macrosweep.sweeps.analysis.references import labels_of, parse_reference
+from macrosweep.storage.tally import kind_of
+from macrosweep.sweeps.analysis.axes import Axis, format_list, format_point, format_value
+from macrosweep.sweeps.analysis.derived import json_attribute, stored_targets
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.selection import slabs
+from macrosweep.sweeps.expressions.references import labels_of, parse_reference
 
-MAX_REASONS_PER_STATUS = 5
-POINTS_PER_SLAB = 200_000
-_NUMBER = re.compile(r"[-+]?\d[\d,]*\.?\d*(e[-+]?\d+)?")
+MAX_KINDS = 5
 
 
 class Listing(NamedTuple):
@@ -47,9 +49,9 @@ def overview(results: Results) -> list[tuple[str, str]]:
     versions = {"macrosweep": attrs.get("macrosweep_version")} | json_attribute(results.ds, "libraries")
     facts = {
         "Model": spec.get("model"),
+        "Given parameters": _settings(spec.get("parameters", {})),
+        "Macros": _settings(spec.get("macros") or {}),
         "Design": _settings(design),
-        "Fixed parameters": _settings(spec.get("parameters", {}))
-        or "none: the rest take the model's defaults",
         **{
             name.capitalize(): _settings(spec.get(name) or {})
             for name in ("calibrate", "solver", "simulation")
@@ -69,7 +71,7 @@ def _time(stamp: str | None) -> str | None:
 def axes_listing(results: Results) -> Listing:
     def span(axis: Axis) -> str:
         if axis.is_numeric and len(axis.values) > 6:
-            return f"{format_value(axis.values.min().item())} to {format_value(axis.values.max().item())}"
+            return str(summaries.Span(np.nanmin(axis.values), np.nanmax(axis.values)))
         return format_list([*map(format_value, dict.fromkeys(axis.values.tolist()))], 8)
 
     rows = [
@@ -78,41 +80,72 @@ def axes_listing(results: Results) -> Listing:
     return Listing(("Axis", "Meaning", "Count", "Values"), rows)
 
 
-def failures(results: Results) -> Listing:
-    """Reasons that differ only in their numbers count as one, with the first of them as the example."""
+def calibration(results: Results, labels: Labels) -> Listing:
+    frame = summaries.calibration(results.ds, labels, across="").frame().reset_index()
+    frame["value"] = [str(each) if isinstance(each, tuple) else format_value(each) for each in frame["value"]]
+    rows = frame[["parameter", "meaning", "symbol", "value", "source"]].to_numpy().tolist()
+    return Listing(("Parameter", "Meaning", "Symbol", "Value", "Source"), rows)
+
+
+def targets(results: Results) -> Listing:
+    """Each target beside the lowest and the highest value that the solved points give it."""
+    rows = []
+    for name, value in stored_targets(results.ds).items():
+        # A target need not be among the arrays that were stored.
+        with suppress(InputError):
+            values = results.quantity(name).values
+            rows.append((name, value, np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)))
+    return Listing(("Target", "Data", "Model, lowest", "Model, highest"), rows)
+
+
+def _kinds(results: Results, array: str) -> dict[Status, list[tuple[int, str, str]]]:
+    """By status, the commonest kinds of `reason` or `warning`: a count, the first text and its point."""
     counts: Counter[tuple[int, str]] = Counter()
     examples: dict[tuple[int, str], tuple[str, str]] = {}
-    if "reason" in results.ds and (results.status > Status.OK).any():
-        for slab in slabs(results.ds, POINTS_PER_SLAB):
-            part = Results(slab)
-            status, reasons = part.status.ravel(), read_reasons(part)
-            for point in np.flatnonzero(status > Status.OK):
-                kind = (int(status[point]), _NUMBER.sub("#", reasons[point]))
-                counts[kind] += 1
+    for slab in slabs(results.ds, CELLS_PER_SLAB // TEXT_CELLS) if array in results.ds else ():
+        part = Results(slab)
+        status, texts = part.status.ravel(), read_texts(part, array)
+        for point in np.flatnonzero(texts != ""):
+            for text in texts[point].splitlines() if array == "warning" else [texts[point]]:
+                counts[kind := (int(status[point]), kind_of(text))] += 1
                 if kind not in examples:
                     index = tuple(map(int, np.unravel_index(point, part.axes.shape)))
-                    examples[kind] = (reasons[point], format_point(part.axes.point(index)))
-    rows: list[tuple[Any, ...]] = []
+                    examples[kind] = (text, format_point(part.axes.point(index)))
+    found = {}
     for code in sorted({code for code, _ in counts}):
-        kinds = [(kind, count) for kind, count in counts.most_common() if kind[0] == code]
-        rows += [
-            (Status(code).label, count, *examples[kind]) for kind, count in kinds[:MAX_REASONS_PER_STATUS]
-        ]
-        if rest := sum(count for _, count in kinds[MAX_REASONS_PER_STATUS:]):
-            rows.append((Status(code).label, rest, "other reasons", ""))
+        kinds = [(count, *examples[kind]) for kind, count in counts.most_common() if kind[0] == code]
+        rest = sum(count for count, _, _ in kinds[MAX_KINDS:])
+        found[Status(code)] = kinds[:MAX_KINDS] + [(rest, f"other {array}s", "")] * bool(rest)
+    return found
+
+
+def failures(results: Results) -> Listing:
+    rows = [(status.label, *kind) for status, kinds in _kinds(results, "reason").items() for kind in kinds]
     return Listing(("Status", "Points", "Reason, at the example", "Example"), rows)
+
+
+def warnings(results: Results) -> Listing:
+    return Listing(
+        ("Points", "Warning, at the example", "Example"), _kinds(results, "warning").get(Status.OK, [])
+    )
+
+
+def variables(results: Results) -> list[str]:
+    if not results.ds.sizes.get("variable"):
+        raise InputError("A report needs the dimension variable. Select from it with a list, which keeps it.")
+    return labels_of(results.layout, "variable")
 
 
 def accuracy(results: Results) -> Listing:
     """The Euler errors of the solved points, by the way in which they were solved."""
     rows = []
     if "euler_error" in results.ds:
-        errors = results.ds["euler_error"].values
-        means = results.ds.get("mean_euler_error", results.ds["euler_error"] * np.nan).values
+        errors = results.spread(results.ds["euler_error"])
+        means = results.spread(results.ds.get("mean_euler_error", results.ds["euler_error"] * np.nan))
         solved = results.solved & np.isfinite(errors)
         groups = {"all": solved}
         if "solved_by" in results.ds:
-            ways = results.ds["solved_by"].values
+            ways = results.spread(results.ds["solved_by"])
             groups = {
                 name: solved & (ways == code)
                 for code, name in enumerate(results.layout.arrays["solved_by"].flags)
@@ -129,19 +162,18 @@ def ranges(results: Results) -> Listing:
     layout = results.layout
     level = "ergodic.{}.mean" if "ergodic" in layout.arrays else "steady_state.{}"
     spread = [f"{name}.{{}}.std" for name in ("cycle", "ergodic") if name in layout.arrays][:1]
-    variables = labels_of(layout, "variable")
     references = [
-        parse_reference(form.format(name), layout) for name in variables for form in (level, *spread)
+        parse_reference(form.format(name), layout) for name in variables(results) for form in (level, *spread)
     ]
     arrays = {name for reference in references for name in reference.arrays}
     width = sum(math.prod(layout.shape(name)) for name in arrays)
     count, total = np.zeros(len(references)), np.zeros(len(references))
     low, high = np.full(len(references), np.inf), np.full(len(references), -np.inf)
     for slab in slabs(results.ds, CELLS_PER_SLAB // width):
-        solved = Results(slab).solved
-        if not solved.any():
+        part = Results(slab)
+        if not part.solved.any():
             continue
-        read = {name: slab[name].transpose(*results.axes.dims, ...).values[solved] for name in arrays}
+        read = {name: part.spread(slab[name])[part.solved] for name in arrays}
         values = np.stack([reference.evaluate(read) for reference in references])
         known = np.isfinite(values)
         count, total = count + known.sum(axis=1), total + values.sum(axis=1, where=known)
@@ -151,7 +183,7 @@ def ranges(results: Results) -> Listing:
         (
             each.text,
             each.long_name,
-            unit_name(each.units),
+            "" if each.units == "1" else each.units,
             low[at],
             total[at] / count[at],
             high[at],

@@ -2,6 +2,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
@@ -10,7 +11,6 @@ from pyarrow import parquet
 from macrosweep.errors import InputError, MacrosweepError
 from macrosweep.export import tables
 from macrosweep.export.formats import spreadsheet_text, stata_names
-from macrosweep.export.latex import escape
 from tests.known_sweeps import failing, known_sweep
 from tests.solved_sweeps import KINDS, ODD_NAMES, solved_sweep, sweep_folder
 
@@ -75,17 +75,40 @@ def test_csv_holds_no_formulas(tmp_path, tmp_path_factory):
     ]
 
 
+def test_a_workbook_holds_numbers_as_numbers_and_text_as_text(tmp_path, tmp_path_factory):
+    ds = solved_sweep("cases_by_words", tmp_path_factory)
+    path = ds.sweep.export(tmp_path / "a.xlsx", "=k: steady_state.k")
+    frame = pd.read_excel(path)
+    assert frame["case"].unique().tolist() == ODD_NAMES
+    np.testing.assert_allclose(frame["=k"], ds.sweep["steady_state.k"].values.ravel(), rtol=1e-15)
+    assert {cell.data_type for row in openpyxl.load_workbook(path).active.rows for cell in row} == {"s", "n"}
+
+
+def test_a_warning_is_a_column_only_if_a_point_has_one():
+    ds = small()
+    ds["warning"] = xr.full_like(ds.reason, "", dtype=object)
+    assert list(ds.sweep.table(Y))[-1] == "reason"
+    ds["warning"][0, 1] = "mind the chain"
+    assert ds.sweep.table(Y).warning.tolist() == ["", "mind the chain", "", ""]
+
+
+def test_stata_keeps_greek_names(tmp_path):
+    assert {"σ_u", "μ2"} <= set(
+        pd.read_stata(small().sweep.export(tmp_path / "a.dta", f"σ.u: {Y}", f"µ²: {Y}"))
+    )
+
+
 def test_stata_names_are_valid_and_distinct():
     long = [f"correlation.employment_wedge.{name}" for name in ("vacancy_wedge", "vacancy_wedge_two")]
     names = stata_names(["in", "5 %", "σ", "a.b", "a_b", *long])
-    assert names[:5] == ["in_", "v_5", "v_", "a_b", "a_b_2"]
+    assert names[:5] == ["in_", "v_5", "σ", "a_b", "a_b_2"]
     assert len(set(names)) == 7 and max(map(len, names)) <= 32
 
 
 def test_a_latex_table(tmp_path):
     lines = small().sweep.export(tmp_path / "a.tex", f"y_%: {Y}", digits=2).read_text().splitlines()
     assert lines[3:9] == [
-        r"a & b & y\_\% \\",
+        r"$a$ & $b$ & y\_\% \\",
         r"\midrule",
         r"$-1$ & 10 & $-0.10$ \\",
         r"$-1$ & 30 & $-0.03$ \\",
@@ -99,14 +122,8 @@ def test_a_latex_table_with_an_axis_across(tmp_path):
     text = (
         small().sweep.export(tmp_path / "a.tex", f"y: {Y}", "log: log(a)", across="b", digits=2).read_text()
     )
-    for row in (r"a &  & 10 & 30 \\", r"$-1$ & log & n/a & n/a \\", r"2 & y & 0.20 & -- \\"):
+    for row in (r"$a$ &  & 10 & 30 \\", r"$-1$ & log & n/a & n/a \\", r"2 & y & 0.20 & -- \\"):
         assert row in text.splitlines()
-
-
-def test_latex_escapes():
-    assert escape("\\input{x}\n[1]^^5c--σ") == (
-        r"\textbackslash{}input\{x\} {[}1{]}\textasciicircum{}\textasciicircum{}5c-{}-$\sigma$"
-    )
 
 
 @pytest.mark.slow
@@ -118,9 +135,12 @@ def test_latex_prints_names_as_they_stand(tmp_path, tmp_path_factory):
     cases.export(tmp_path / "a.tex", "ergodic.k.mean", "euler_error", caption="100% #1 ~ `x` |y|")
     cases.export(tmp_path / "b.tex", "ergodic.k.mean", across="case")
     sobol.export(tmp_path / "c.tex", "ergodic.k.mean", caption="Long")
+    cases.export(tmp_path / "d.tex", table="calibration")
+    own = {"labels": {"k": r"$\hat k_t$"}, "latex": True, "caption": r"\emph{Data}"}
+    cases.export(tmp_path / "e.tex", data={"ergodic.k.mean": -1e-7}, **own)
     (tmp_path / "main.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
-        r"\input{a}\input{b}\input{c}\end{document}"
+        r"\input{a}\input{b}\input{c}\input{d}\input{e}\end{document}"
     )
     subprocess.run(["pdflatex", "-halt-on-error", "main"], cwd=tmp_path, check=True, stdin=subprocess.DEVNULL)
     printed = subprocess.check_output(["pdftotext", "main.pdf", "-"], cwd=tmp_path, text=True)
@@ -130,7 +150,7 @@ def test_latex_prints_names_as_they_stand(tmp_path, tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "columns", "options", "message"),
     [
-        ("a.xlsx", [], {}, "must end in one of"),
+        ("a.ods", [], {}, "must end in one of"),
         ("a.csv", ["steady_state.x"], {}, "no variable 'x'"),
         ("a.csv", [], {"across": "a"}, "need a .tex file"),
         ("a.csv", [], {"at": {"a": 5}}, "no value 5"),

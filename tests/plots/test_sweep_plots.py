@@ -1,3 +1,5 @@
+import json
+
 import matplotlib as mpl
 import numpy as np
 import pytest
@@ -38,7 +40,7 @@ def test_lines_break_at_a_failed_point_and_mark_it():
     panel = figure.axes[0]
     np.testing.assert_array_equal(panel.lines[1].get_xydata(), [[1, 15], [2, np.nan], [3, 35]])
     assert panel.collections[0].get_offsets()[:, 0].tolist() == [2]
-    assert {"not converged (1)", "at c=5", "steady-state y [unit-free]", "1000"} <= texts(figure)
+    assert {"not converged (1)", "at $c$ = 5", "Steady-state $y$", "1000"} <= texts(figure)
     assert dict(mpl.rcParams) == before
 
 
@@ -89,12 +91,72 @@ def test_policies_and_responses_are_the_stored_ones(tmp_path_factory):
         [line.get_ydata() for line in panel.lines], point.policy.sel(variable="theta")
     )
     np.testing.assert_array_equal(panel.lines[0].get_xdata(), point.policy_state)
-    assert "share of workers" in panel.get_xlabel() and "vacancies per searcher" in panel.get_ylabel()
+    assert "share of workers" in panel.get_xlabel().replace(
+        "\n", " "
+    ) and "per searcher" in panel.get_ylabel().replace("\n", " ")
 
     figure = ds.sweep.plot_irf(["u", "v"], hue="benefit", at={"ces_sigma": 2})
     (line,) = [line for line in figure.axes[1].lines if line.get_label().strip() == "0.9"]
     np.testing.assert_array_equal(line.get_ydata(), point.irf.sel(variable="v"))
-    assert {"1.05 (no steady state)", "time since the shock [months]"} <= texts(figure)
+    assert {"1.05 (no steady state)", "Months after the shock"} <= texts(figure)
+
+
+def test_named_cases_are_lines():
+    ds = known_sweep({"b": [1.0, 2.0]}, {"case": ["US", "EU"], "a": [1.0, 3.0]}, y=lambda p: p.a * p.b)
+    panel = ds.sweep.plot_lines(Y, "b", "case", labels={"EU": "Europe"}).axes[0]
+    drawn = [
+        (line.get_label().strip(), line.get_linestyle(), line.get_ydata().tolist()) for line in panel.lines
+    ]
+    assert drawn == [("US", "-", [1, 2]), ("Europe", "-", [3, 6])]
+
+
+def test_own_labels_are_text_unless_they_are_called_latex():
+    options = {"labels": {"a": r"$\alpha$"}, "title": ""}
+    assert cube().sweep.plot_lines(Y, "a", **options).axes[0].get_xlabel() == r"\$\alpha\$"
+    panel = cube().sweep.plot_heatmap(f"mine: {Y}", "a", "b", **options, latex=True).axes[0]
+    assert (panel.get_xlabel(), panel.get_title("left")) == (r"$\alpha$", "") and "mine" in texts(
+        panel.figure
+    )
+    with pytest.raises(InputError, match="cannot set the LaTeX"):
+        cube().sweep.plot_lines(Y, "a", labels={"a": r"$\nosuch$"}, latex=True)
+
+
+def test_masked_points_are_left_blank_and_held_values_are_named():
+    ds = cube().assign_attrs(spec=json.dumps({"grid": GRID})).sel(c=5)
+    ds = ds.where(ds.a < 3)
+    assert {"ok (7)", "not converged (1)", "at $c$ = 5"} <= texts(ds.sweep.plot_status())
+    assert not any("pending" in text for text in texts(ds.sweep.plot_heatmap(Y)))
+
+
+def test_a_script_that_the_font_lacks_gets_another_font_or_advice():
+    # Of matplotlib's own fonts only STIX has the first, and no font has both it and the Tangut one.
+    figure = cube().sweep.plot_lines(Y, "a", labels={"a": "ⓐ"})
+    assert "ⓐ" in texts(figure) and figure.axes[0].xaxis.label.get_fontproperties().get_file()
+    with pytest.warns(UserWarning, match="No installed font has ⓐ𗀀.*Noto Sans CJK"):
+        cube().sweep.plot_lines(Y, "a", labels={"a": "𗀀ⓐ"})
+
+
+def test_responses_in_percent(tmp_path_factory):
+    point = solved_sweep("grid", tmp_path_factory).sel(benefit=0.9, ces_sigma=2)
+    v, u = point.sweep.plot_irf(["v", "u"], percent=True, points="u").axes
+    np.testing.assert_allclose(
+        v.lines[1].get_ydata(), (100 * point.irf / point.steady_state).sel(variable="v")
+    )
+    np.testing.assert_allclose(u.lines[1].get_ydata(), 100 * point.irf.sel(variable="u"))
+    assert (v.get_ylabel(), u.get_ylabel()) == ("Percent of steady state", "Percentage points")
+
+
+def test_each_innovation_is_a_line_unless_one_is_chosen():
+    ds = known_sweep({"a": [1.0, 2.0]}, y=lambda p: 0 * p.a)
+    ds = ds.assign_coords(innovation=["e_z", "e_g"], horizon=[0, 1])
+    ds["irf"] = ds.a * ds.innovation.copy(data=[1, -1]) / (1 + ds.horizon) + ds.steady_state
+    for options, expected in [
+        ({"at": {"a": 2}}, [[2, 1], [-2, -1]]),
+        ({"hue": "a", "innovation": "e_g", "percent": True}, [[-100, -50], [-200, -100]]),
+    ]:
+        panel = ds.sweep.plot_irf(**options).axes[0]
+        assert [list(line.get_ydata()) for line in panel.lines[1:]] == expected
+    assert panel.get_ylabel() == "100 × change"
 
 
 def test_mistakes_are_named_and_leave_no_figure():

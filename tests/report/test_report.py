@@ -11,6 +11,7 @@ import pytest
 
 from macrosweep.report import facts
 from macrosweep.sweeps.analysis.results import Results
+from tests.known_sweeps import known_sweep
 from tests.solved_sweeps import ODD_NAMES, solved_sweep
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -42,6 +43,7 @@ class Page(HTMLParser):
                 "<i>volatile</i>",
                 "fails: true at",
                 "without benefit = 1.05",
+                "discount_factor Discount factor β",
             ],
             [
                 "Status of the points",
@@ -71,12 +73,21 @@ def test_the_page_is_self_contained_and_names_stay_text(kind, phrases, figures, 
 
 def test_tables_add_up_over_slabs(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(facts, "CELLS_PER_SLAB", 1500)
-    monkeypatch.setattr(facts, "POINTS_PER_SLAB", 3)
     ds = solved_sweep("grid", tmp_path_factory)
     std = ds.cycle.sel(variable="u", moment="std").values[:4]
     (row,) = [row for row in facts.ranges(Results(ds)).rows if row[0] == "cycle.u.std"]
     assert row[3:] == pytest.approx((std.min(), std.mean(), std.max()))
     assert [row[:2] for row in facts.failures(Results(ds)).rows] == [("no_steady_state", 5)]
+
+
+def test_the_page_warns(tmp_path):
+    ds = known_sweep({"a": [1.0, 2.0, 3.0]}, y=lambda p: p.a - 1.9).assign_attrs(
+        notes='["Line 7 was <b>ignored"]'
+    )
+    ds["warning"] = ("a", ["", "off by 2%", "off by 3%"])
+    text = " ".join(Page(ds.sweep.report(tmp_path / "page.html").read_text("utf-8")).text.split())
+    for phrase in ("Line 7 was <b>ignored", "2 off by 2% a = 2", "is 0.1 here, which is near zero"):
+        assert phrase in text
 
 
 def browse(page, folder):

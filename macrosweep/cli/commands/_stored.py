@@ -21,6 +21,11 @@ Baseline = Annotated[
     list[str] | None,
     typer.Option(metavar="AXIS=VALUE", help="The baseline calibration. [default: the model's defaults]"),
 ]
+Label = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=TEXT", help="Your own label for an axis, a variable, a case or a statistic."),
+]
+Latex = Annotated[bool, typer.Option("--latex", help="Your labels, column names and caption are LaTeX.")]
 
 
 def assignments(items: list[str] | None, option: str) -> dict[str, list[str]]:

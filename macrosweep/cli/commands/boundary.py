@@ -116,13 +116,14 @@ def _print_rows(columns: "dict[str, DataArray]", title: str | None) -> None:
 
 
 def _draw(ds: "Dataset", found: "Dataset") -> None:
+    from macrosweep.labels import Labels
     from macrosweep.plots.frontiers import plot_frontier
     from macrosweep.plots.style import new_figure, styled
     from macrosweep.storage.folder import Folder
 
     folder = Folder(found.attrs["folder"])
     with styled(), folder.explaining("write to"):
-        figure = plot_frontier(ds, found, ax=new_figure()[1][0])
+        figure = plot_frontier(ds, Labels(ds), found, ax=new_figure()[1][0])
         for kind in ("pdf", "png"):
             with folder.fs.open((folder / f"frontier.{kind}").url, "wb") as file:
                 figure.savefig(file, format=kind)

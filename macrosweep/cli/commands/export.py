@@ -1,10 +1,10 @@
 """`macrosweep export`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from macrosweep.cli.commands._stored import At, Directory, Run, open_results
+from macrosweep.cli.commands._stored import At, Directory, Label, Latex, Run, open_results, single_values
 
 
 def register(app: typer.Typer) -> None:
@@ -13,7 +13,9 @@ def register(app: typer.Typer) -> None:
 
 def export(
     directory: Directory,
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .csv, .parquet, .nc, .dta or .tex.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="Ends in .csv, .xlsx, .parquet, .nc, .dta or .tex.")
+    ],
     columns: Annotated[
         list[str] | None,
         typer.Argument(
@@ -27,20 +29,39 @@ def export(
     long: Annotated[
         str | None, typer.Option(metavar="ARRAY", help="Write one array in long form: a row a number.")
     ] = None,
+    table: Annotated[
+        str | None,
+        typer.Option(
+            metavar="calibration|moments",
+            help="Write the parameters (COLUMNs choose some), or the model's moments beside the data's.",
+        ),
+    ] = None,
+    data: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Statistics and their values in the data. [default: the targets]"),
+    ] = None,
     across: Annotated[
         str | None, typer.Option(metavar="AXIS", help="LaTeX: put this axis' values across the top.")
     ] = None,
     digits: Annotated[int | None, typer.Option(help="LaTeX: significant digits. [default: 4]")] = None,
     caption: Annotated[str | None, typer.Option(help="LaTeX: make a float with this caption.")] = None,
+    label: Label = None,
+    latex: Latex = False,
     run: Run = None,
 ) -> None:
-    """Write results as CSV, Parquet, netCDF, Stata or LaTeX."""
+    """Write results as CSV, Excel, Parquet, netCDF, Stata or LaTeX."""
     from macrosweep.api.console import say
     from macrosweep.export import export as write
 
     results = open_results(directory, run, at)
-    options = {"solved": solved, "long": long, "across": across, "digits": digits, "caption": caption}
-    path = write(results.ds, file, columns or (), **options)  # type: ignore[arg-type]
+    shape: dict[str, Any] = {"solved": solved, "long": long, "table": table, "data": data, "across": across}
+    look: dict[str, Any] = {
+        "digits": digits,
+        "caption": caption,
+        "labels": single_values(label, "--label"),
+        "latex": latex,
+    }
+    path = write(results.ds, file, columns or (), **shape, **look)
     counts = results.counts()
     kept = ", ".join(f"{count:,} {label}" for label, count in counts.items() if label == "ok" or not solved)
     left_out = sum(counts.values()) - counts.get("ok", 0) if solved else 0

@@ -36,7 +36,7 @@ def sensitivity(
             "\n" * bool(position) + ": ".join(dict.fromkeys([quantity.text, quantity.long_name])),
             style="bold",
         )
-        shares = variance_shares(quantity.values, results.axes)
+        shares = variance_shares(quantity.values, results.axes, quantity.rounding)
         say(f"\nVariance shares: {shares.method or 'none'}.")
         if shares.caveat:
             say(shares.caveat, style="yellow")
@@ -46,5 +46,7 @@ def sensitivity(
         if local.elasticities:
             say(f"\nElasticities at {format_point(local.point)}, where it is {number(local.value, 4)}.")
             print_table(*local.listing(), digits=4)
+            if local.caveat:
+                say(local.caveat, style="yellow")
         else:
             say("\nElasticities: none. They need solved points that differ in one numeric parameter alone.")

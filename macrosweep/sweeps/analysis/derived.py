@@ -33,8 +33,23 @@ def swept_names(spec: dict[str, Any]) -> tuple[list[str], list[str]]:
     return [CASE] * bool(on_case) + list(spec.get("grid", {})), on_case
 
 
+def stored_settings(spec: dict[str, Any]) -> dict[str, Any]:
+    """The settings of a stored spec, under both names that an axis of each may have."""
+    tables = {table: spec.get(table, {}) for table in ("simulation", "solver")}
+    return {
+        name: value
+        for table, keys in tables.items()
+        for key, value in keys.items()
+        for name in (key, f"{table}_{key}")
+    }
+
+
 def fitted_names(ds: Dataset) -> list[str]:
     return list((json_attribute(ds, "spec").get("calibrate") or {}).get("free", ()))
+
+
+def stored_targets(ds: Dataset) -> dict[str, float]:
+    return dict((json_attribute(ds, "spec").get("calibrate") or {}).get("targets") or {})
 
 
 def start_names(ds: Dataset) -> dict[str, str]:

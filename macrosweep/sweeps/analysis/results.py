@@ -14,7 +14,6 @@ from macrosweep.sweeps.analysis.axes import Axes, Axis
 from macrosweep.sweeps.analysis.derived import ABSENT, read_status
 from macrosweep.sweeps.expressions.parser import parse_quantity
 from macrosweep.sweeps.expressions.references import dataset_layout
-from macrosweep.sweeps.expressions.values import TIE as TIE
 from macrosweep.sweeps.expressions.values import Points, spread
 
 if TYPE_CHECKING:

@@ -66,6 +66,18 @@ def _kept(axes: Axes, dim: Axis, shown: list[Axis], index: tuple[int, ...]) -> A
     return np.flatnonzero(alike) if alike.sum() > 1 else slice(None)
 
 
+def held_values(part: Axes, shown: Sequence[str] = ()) -> dict[str, Any]:
+    """The values of the axes that are not shown and do not vary. A case's name stands for its parameters."""
+    shown_dims = {part[name].dim for name in shown}
+    return {
+        name: value
+        for name, value in part.point((0,) * len(part.dims)).items()
+        if name not in shown
+        and (part[name].values == value).all()
+        and (name == part[name].dim or part[name].dim in shown_dims or part[name].dim not in part)
+    }
+
+
 def slabs(ds: Dataset, most_points: int) -> Iterator[Dataset]:
     """Consecutive parts, in the order of the points, of at most `most_points` each."""
     dims, shape = ds["status"].dims, ds["status"].shape

@@ -6,20 +6,25 @@ E[Var(y | all other axes)] / Var(y), which adds every interaction that it takes 
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.axes import Axes, Axis, format_list, format_value
-from macrosweep.sweeps.analysis.results import TIE
+from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.sensitivity_sampled import (
     grid_variances,
     polynomial_shares,
     saltelli_blocks,
     saltelli_shares,
 )
+from macrosweep.sweeps.expressions.values import TIE
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 MIN_SAMPLES = 8
 MAX_UNEXPLAINED = 0.25
@@ -70,16 +75,27 @@ def _interval(low: float, high: float) -> str:
     return "" if np.isnan(low) else f"{low:z.3f} to {high:z.3f}"
 
 
-def variance_shares(values: Array, axes: Axes) -> VarianceShares:
+def shares_with_warning(ds: Dataset, statistic: str) -> VarianceShares:
+    """For Python's users, who would not see the caveat otherwise."""
+    results = Results(ds)
+    quantity = results.quantity(statistic)
+    found = variance_shares(quantity.values, results.axes, quantity.rounding)
+    if found.caveat:
+        warnings.warn(f"Variance shares of {statistic}: {found.caveat}", stacklevel=3)
+    return found
+
+
+def variance_shares(values: Array, axes: Axes, rounding: Array | float = 0.0) -> VarianceShares:
     """Decompose one value a point, NaN where there is none.
 
     Each value of a grid axis weighs the same. Named and one-at-a-time cases count as one axis.
+    Values that differ by no more than their `rounding` are the same.
     """
     if values.size == 1:
         return VarianceShares(caveat="The sweep has one point, so nothing varies.")
     if np.isnan(values).all():
         return VarianceShares(caveat="No solved point has a value.")
-    if is_constant(values):
+    if is_constant(values, rounding=rounding):
         return VarianceShares(caveat="It is the same at every solved point.")
     if counted := [
         dim for dim, size in zip(axes.dims, axes.shape, strict=True) if dim not in axes and size > 1
@@ -87,7 +103,7 @@ def variance_shares(values: Array, axes: Axes) -> VarianceShares:
         return VarianceShares(
             caveat=f"The points are listed along {counted[0]}, which is not an axis. Shares need their grid."
         )
-    found = _sampled(values, axes) if axes.is_sampled else _exact(values, axes)
+    found = _sampled(values, axes) if axes.is_sampled else _exact(values, axes, rounding)
     if found.shares and is_constant(values, NEARLY_CONSTANT):
         noise = (
             f"It moves by under {NEARLY_CONSTANT:.2%} of its size, so the shares may be of numerical error."
@@ -116,10 +132,11 @@ def complete_subgrid(known: Array) -> list[Array]:
     return kept
 
 
-def is_constant(values: Array, tolerance: float = TIE) -> bool:
-    """Whether the known values, if there are any, agree to a relative tolerance."""
+def is_constant(values: Array, tolerance: float = TIE, rounding: Array | float = 0.0) -> bool:
+    """Whether the known values, if there are any, agree to a relative tolerance or to their rounding."""
     known = values[~np.isnan(values)]
-    return not known.size or bool(np.ptp(known) <= tolerance * np.abs(known).max())
+    noise = np.nanmax(np.where(np.isnan(values), 0.0, rounding), initial=0.0)
+    return not known.size or bool(np.ptp(known) <= max(tolerance * np.abs(known).max(), noise))
 
 
 def _ranked(names: list[str], columns: Array) -> list[Share]:
@@ -147,12 +164,12 @@ def _blank_single_values(columns: Array, shape: tuple[int, ...]) -> None:
     columns[:, columns.shape[1] - len(shape) :][:, np.array(shape, dtype=int) == 1] = np.nan
 
 
-def _exact(values: Array, axes: Axes) -> VarianceShares:
+def _exact(values: Array, axes: Axes, rounding: Array | float) -> VarianceShares:
     grid = [axes[dim] for dim, size in zip(axes.dims, axes.shape, strict=True) if size > 1]
-    values = values.squeeze()
+    values, rounding = values.squeeze(), np.broadcast_to(rounding, values.shape).squeeze()
     kept = complete_subgrid(~np.isnan(values))
     complete = values[np.ix_(*kept)]
-    if is_constant(complete):
+    if is_constant(complete, rounding=rounding[np.ix_(*kept)]):
         return VarianceShares(caveat=f"{_gaps(values)} It varies on no complete grid of the rest.")
     columns = grid_variances(complete) / complete.var()
     _blank_single_values(columns, complete.shape)

@@ -12,6 +12,8 @@ from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.axes import Axes, Axis
 
 NEIGHBOURS_PER_TERM = 3
+# A value is near zero if it is less than this share of a neighbour's, or has a neighbour of another sign.
+NEAR_ZERO = 0.02
 
 
 class Elasticity(NamedTuple):
@@ -28,9 +30,12 @@ class Elasticity(NamedTuple):
 
 @dataclass(frozen=True)
 class LocalElasticities:
+    """`caveat` says why elasticities mean little here, if they do."""
+
     point: dict[str, Any] = field(default_factory=dict)
     value: float = np.nan
     elasticities: list[Elasticity] = field(default_factory=list)
+    caveat: str = ""
 
     def listing(self) -> tuple[list[str], list[list[Any]]]:
         """A header and rows, for people to read."""
@@ -50,7 +55,29 @@ def local_elasticities(values: Array, axes: Axes, at: Mapping[str, Any] | None =
     found = [_along_line(values, axis, index) for axis in numeric if axis not in sampled]
     rows = [row for row in found if row] + (_from_neighbours(values, axes, sampled, index) if sampled else [])
     rows.sort(key=lambda row: -np.nan_to_num(abs(row.elasticity)))
-    return LocalElasticities(axes.point(index), float(values[index]), rows)
+    return LocalElasticities(
+        axes.point(index), float(values[index]), rows, _caveat(values, axes, index, rows)
+    )
+
+
+def _caveat(values: Array, axes: Axes, index: tuple[int, ...], rows: list[Elasticity]) -> str:
+    """An elasticity divides by the statistic and multiplies by the parameter, so neither may be near zero."""
+    here, parameters = values[index], [row.axis for row in rows if row.low <= 0 <= row.high]
+    for row in rows:
+        axis = axes[row.axis]
+        line, places = axis.along(values, index), axis.line_through(index)
+        # A sample has no lines, so the fitted slope says how far the statistic moves.
+        ends = here + row.derivative * (np.array([row.low, row.high]) - row.at)
+        used = places[(row.low <= axis.numbers[places]) & (axis.numbers[places] <= row.high)]
+        near = line[used][~np.isnan(line[used])] if len(used) else np.append(ends, here)
+        if not _one_sign(near) or abs(here) < NEAR_ZERO * np.abs(near).max():
+            return (
+                f"The statistic is {here:.3g} here, which is near zero beside its change along {row.axis}. "
+                "Its elasticities mean little: read the derivatives."
+            )
+    if parameters:
+        return f"{parameters[0]} is near zero here, so its elasticity means little: read the derivative."
+    return ""
 
 
 def _one_sign(values: Array) -> bool:

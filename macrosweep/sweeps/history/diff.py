@@ -16,6 +16,7 @@ from macrosweep.errors import InputError
 from macrosweep.schema import Status
 from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Indices
+from macrosweep.sweeps.analysis.derived import stored_settings
 from macrosweep.sweeps.history.fingerprint import code_changes, value_changes
 from macrosweep.sweeps.spec.space import label
 
@@ -28,6 +29,9 @@ ABSOLUTE_TOLERANCE = 1e-9
 _DIAGNOSTICS = {
     "status",
     "reason",
+    "warning",
+    "cycle_batches",
+    "correlation_batches",
     "euler_error",
     "mean_euler_error",
     "solved_by",
@@ -151,7 +155,7 @@ def _text(value: Any) -> str:
 def _at_fixed_values(run: Store, other: Store) -> Dataset | None:
     """`run`, cut at the value where `other` holds fixed what `run` varies. None if it lacks that value."""
     dataset, spec = run.dataset(), other.record("spec")
-    fixed = other.record("defaults") | spec.get("parameters", {})
+    fixed = stored_settings(spec) | other.record("defaults") | spec.get("parameters", {})
     fixed["method"] = spec.get("solver", {}).get("method", "newton")
     for dim in set(run.dims) - set(other.dims):
         labels = [_text(each) for each in dataset[dim].values.tolist()]

@@ -25,6 +25,7 @@ _PACKAGE = Path(macrosweep.__file__).parent
 # What only runs sweeps, or reads specs and finished results, by its exact path. Any other file counts.
 _NO_BEARING = {
     *("__main__.py", "accessor.py", "api", "cli", "export", "flows", "plots", "replication", "report"),
+    *("explorer", "labels"),
     *("storage", "sweeps/blocks.py", "sweeps/history/diff.py", "sweeps/history/reuse.py"),
     *("sweeps/analysis/claims.py", "sweeps/analysis/selection.py", "sweeps/analysis/verify.py"),
     *("sweeps/analysis/sensitivity.py", "sweeps/analysis/sensitivity_local.py"),

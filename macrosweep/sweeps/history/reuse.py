@@ -15,6 +15,7 @@ from macrosweep.storage.store import Store
 from macrosweep.storage.tiling import Indices
 from macrosweep.sweeps.history.fingerprint import space_digest, value_changes
 from macrosweep.sweeps.load import load_spec
+from macrosweep.sweeps.spec.setting_axes import setting_axes
 from macrosweep.sweeps.spec.spec import Spec
 
 
@@ -33,6 +34,7 @@ def fixed_values(spec: Spec) -> dict[str, Any]:
     implied = {name for pair in spec.model.pairs if given & set(pair) for name in pair} - given
     values = {each.name: each.default for each in spec.model.parameters if each.name not in implied}
     values |= {**spec.parameters, "method": spec.settings.solver.method}
+    values |= {name: each.value_in(spec.settings) for name, each in setting_axes(spec.model).items()}
     return {name: value for name, value in values.items() if name not in varying}
 
 

@@ -67,7 +67,9 @@ def read_bytes(path: Path, what: str, limit: int = MEGABYTE) -> bytes:
 def read_document(path: Path, what: str, limit: int = MEGABYTE) -> Document:
     content = read_bytes(path, what, limit)
     if kind := _BINARY_KINDS.get(content[:4]):
-        raise InputError(f"The {what} {path} is {kind}. Save it as plain text (CSV or TOML).")
+        raise InputError(
+            f"The {what} {path} is {kind}. Save it as plain text (CSV or TOML), or a table as .xlsx."
+        )
     encoding = _marked_encoding(content)
     guessed = False
     try:

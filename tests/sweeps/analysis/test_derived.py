@@ -165,3 +165,9 @@ def test_a_parameter_left_to_be_derived_has_the_value_that_was_used():
     ds.attrs["glossary"] = json.dumps({"a": {"usual": 1.0}, "b": {"usual": 3.0}})
     assert ds.sweep.table("steady_state.y").b.tolist() == [3, 6, 2, 4]
     assert ds.sweep.elasticities("steady_state.y").elasticity.to_dict() == pytest.approx({"a": 2, "b": 2})
+
+
+def test_rounding_noise_gets_no_variance_shares(grid):
+    assert 0 < np.nanmax(np.abs(grid.sweep["ergodic.z.skewness"])) < 1e-10
+    with pytest.warns(UserWarning, match="the same at every solved point"):
+        assert grid.sweep.sensitivity("ergodic.z.skewness").empty

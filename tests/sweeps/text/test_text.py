@@ -91,6 +91,9 @@ def test_text_in_quotes_is_never_mended(spec_from):
         CASES.replace(",", "\t"),
         "sep=;\n" + CASES.replace(",", ";"),
         "Calibrations, March\n\n" + CASES.replace("\n", "\n,,,\n"),
+        CASES + "# Japan,0.85,1,true\n",
+        "# case,benefit,ces_sigma,cap_filling_rate,depreciation\n" + CASES,
+        "# " + CASES,
         "Calibrations,,,\n" + CASES + "# from table 2\n",
         CASES.replace(",", " , ").replace("\n", ",\n"),
         CASES.replace("case,benefit,ces_sigma", "Name,BENEFIT,CES sigma").replace("true", "TRUE"),
@@ -103,6 +106,14 @@ def test_a_csv_as_spreadsheets_save_it(cases_from, text):
         "low": {"benefit": 0.9, "ces_sigma": 0.5, "cap_filling_rate": True},
         "high": {"benefit": 0.95, "ces_sigma": 1.125, "cap_filling_rate": False},
     }
+
+
+def test_a_hash_that_could_be_a_comment_or_a_name_is_never_silent(cases_from):
+    assert list(cases_from("case,benefit\n#1,0.9\n#2,0.8\n")) == ["#1", "#2"]
+    with pytest.warns(UserWarning, match="line 3: '#Japan' was read as a comment"):
+        assert list(cases_from("case,benefit\nUS,0.9\n#Japan,0.8\n")) == ["US"]
+    with pytest.warns(UserWarning, match="line 3: '#2008' was read as a name"):
+        assert list(cases_from("case,benefit\n1990,0.9\n#2008,0.8\n")) == ["1990", "#2008"]
 
 
 def test_one_column_with_decimal_commas(cases_from):
