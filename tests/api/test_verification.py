@@ -129,6 +129,11 @@ def test_a_claim_that_rests_on_the_chain_does_not_survive(folder, command):
     assert "ergodic.z.mean" not in printed and "repeat" not in printed.partition("statistics moved")[0]
 
 
+def test_a_claim_about_a_fitted_parameter_is_not_said_to_survive(folder):
+    result = verify(folder, ["depreciation > 0", "ergodic.k.mean"], points=1)
+    assert not result["survives"].item() and result["claim_again"].isnull().all()
+
+
 def test_the_closest_call_is_in_the_sample(folder):
     values = macrosweep.open_sweep(folder).sweep["ergodic.y.std"].values.ravel()
     for point in (0, 1):
@@ -136,3 +141,30 @@ def test_the_closest_call_is_in_the_sample(folder):
             folder, [f"ergodic.y.std > {values[point] * 0.99999:.12g}", "ergodic.y.std"], points=3
         )
         assert point in result["point"]
+
+
+def test_a_stored_point_is_solved_again_with_its_fitted_parameters(folder):
+    ds = macrosweep.open_sweep(folder)
+    solution = ds.sweep.solution(case="wild", capital_share=0.36)
+    assert solution.steady_state["k"] == pytest.approx(12, rel=1e-5)
+    stored = ds.sel(case="wild", capital_share=0.36)
+    np.testing.assert_allclose(solution.to_dataset().cycle, stored.cycle, atol=1e-8)
+    assert stored.sweep.solution().steady_state == solution.steady_state
+    assert ds.sweep.solution(shock_sd=0.02, capital_share="0.36").steady_state == solution.steady_state
+    with pytest.raises(macrosweep.InputError, match="Give a value for case"):
+        ds.sweep.solution(capital_share=0.3)
+    with pytest.raises(macrosweep.InputError, match="no fitted parameters"):
+        ds.sweep.solution(case="wild", capital_share=7)
+    changed = ds.load().copy(deep=True)
+    changed["ergodic"][...] += 1
+    with pytest.warns(macrosweep.SolutionWarning, match="differs from the stored one in ergodic"):
+        changed.sweep.solution(case="calm", capital_share=0.3)
+
+
+def test_a_solution_runs_no_stored_code_unasked(folder, tmp_path):
+    ds, mark = macrosweep.open_sweep(folder), tmp_path / "ran"
+    untrusted = {"model": f"{EXAMPLE}:RbcLabour", "model_source": f"open({str(mark)!r}, 'w').close()"}
+    ds.attrs["spec"] = json.dumps(json.loads(ds.attrs["spec"]) | untrusted)
+    with pytest.raises(macrosweep.InputError, match="trust_model=True"):
+        ds.sweep.solution(case="calm", capital_share=0.3)
+    assert not mark.exists()

@@ -8,6 +8,7 @@ from macrosweep.errors import InputError
 from macrosweep.schema import Status
 from macrosweep.sweeps.load import load_spec
 from tests.in_process import swept
+from tests.sweeps.history.test_reuse import plan_for
 
 QUICK = {"samples": 3, "periods": 80}
 
@@ -96,3 +97,20 @@ def test_a_formula_follows_a_fitted_parameter_and_may_leave_its_bounds():
 def test_mistakes(tables, message):
     with pytest.raises(InputError, match=message):
         load_spec({"model": "dmp"} | tables)
+
+
+def test_points_are_reused_only_where_settings_and_formulas_agree(tmp_path):
+    def spec(grid, formula="capital_share / 10", **simulation):
+        tables = {"parameters": {"depreciation": formula}, "simulation": QUICK | simulation}
+        return {"model": "rbc", "grid": {"capital_share": [0.3, 0.4]} | grid} | tables
+
+    def unsolved(spec):
+        return plan_for(spec, tmp_path)[0]
+
+    macrosweep.run(spec({"seed": [0, 4]}), tmp_path, prefect=False, workers=1, quiet=True)
+    assert unsolved(spec({"seed": [4, 5, 0]})) == 2
+    assert unsolved(spec({})) == 0
+    assert unsolved(spec({}, seed=1)) == 2
+    assert unsolved(spec({"seed": [0], "hp_lambda": [100]})) == 2
+    assert unsolved(spec({"seed": [0], "detrend": ["hp", "mean"]})) == 2
+    assert unsolved(spec({"seed": [0, 4]}, "capital_share / 11")) == 4
