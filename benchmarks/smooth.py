@@ -1,11 +1,12 @@
 """Smooth models, per calibration on one core, beside dolo and Dynare.
 
 Our side is a block of 1,024 calibrations around the defaults, each solved from scratch to an Euler error of
-at most 1e-8; the accuracy check is always in our time. The peers solve the default calibration.
+at most 1e-8; the accuracy check is always in our time. The peers solve the default calibration, and
+so does our lone solve.
 """
 
 from benchmarks import dynare
-from benchmarks.comparison import chain_of, report, require, time_block, time_dolo
+from benchmarks.comparison import best_time, chain_of, report, require, time_block, time_dolo
 from macrosweep.api.solution import solve
 
 TOLERANCE = 1e-8
@@ -13,6 +14,9 @@ AXES = {
     "dmp_lee": {"bargaining_weight": (0.5, 0.75), "benefit": (0.6, 0.75)},
     "rbc": {"capital_share": (0.28, 0.38), "depreciation": (0.02, 0.03)},
 }
+# How many times faster than dolo's solve a whole point should be: by default, and with three variables.
+GOALS = {"dmp_lee": (300, 600), "rbc": (100, None)}
+THREE_VARIABLES = {"dmp_lee": ["u", "v", "theta"], "rbc": ["k", "c", "y"]}
 
 
 def compare(name: str, with_dynare: bool) -> None:
@@ -30,13 +34,17 @@ def compare(name: str, with_dynare: bool) -> None:
     require("our largest Euler error", arrays["euler_error"].max(), TOLERANCE)
     ergodic, _ = time_block(spec | {"output": {"include": ["ergodic"]}}, write=True)
     whole, _ = time_block(spec, write=True)
+    three, _ = time_block(spec | {"output": {"variables": THREE_VARIABLES[name]}}, write=True)
+    lone = best_time(lambda: solve(name, output={"include": []}), repeats=100)
 
     report("solve", alone, "dolo", dolo, goal=700)
     if first_order:
         report("solve", alone, "Dynare stoch_simul", first_order.command, goal=20)
         report("solve", alone, "Dynare resol alone", first_order.core)
+        report("a lone solve", lone, "Dynare stoch_simul", first_order.command, goal=1)
     report("with ergodic and the write", ergodic, "dolo", dolo, goal=150)
-    report("with defaults and the write", whole, "dolo", dolo, goal=50)
+    report("with defaults and the write", whole, "dolo", dolo, goal=GOALS[name][0])
+    report("the same, for three variables", three, "dolo", dolo, goal=GOALS[name][1])
 
 
 def main() -> None:

@@ -104,7 +104,8 @@ class _Results:
         rows, _, p = group.take(np.delete(np.arange(len(group.rows)), list(invalid)))
         if len(rows):
             for outcome in family.solve(self.model, p, len(rows), settings):
-                self._record(outcome.within(rows), settings)
+                if len(outcome.rows):
+                    self._record(outcome.within(rows), settings)
 
     def _record(self, outcome: Outcome[Solved], settings: Settings) -> None:
         family, rows, solved = family_of(self.model), outcome.rows, outcome.solution

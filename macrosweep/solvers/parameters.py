@@ -152,6 +152,11 @@ class Values(SimpleNamespace):
     @_Unshadowed
     def take(self, rows: Array | slice) -> Values:
         """Keep some calibrations of the batch."""
+        arrays = (value for value in vars(self).values() if isinstance(value, np.ndarray))
+        first = next(arrays, ())
+        # A lone calibration is mostly kept, and indexing each of its values would be a tenth of its solve.
+        if len(first) == 1 and len(first[rows]) == 1:
+            return self.replace()
         return self.map(lambda value: value[rows])
 
     @_Unshadowed

@@ -56,15 +56,6 @@ class Chain:
     def levels(self) -> Array:
         return self.level(self.deviations)
 
-    @property
-    def moments(self) -> tuple[Array, Array, Array]:
-        """The chain's own mean, standard deviation and autocorrelation."""
-        mean = (self.stationary * self.deviations).sum(axis=1)
-        centred = self.deviations - mean[:, None]
-        variance = (self.stationary * centred**2).sum(axis=1)
-        lagged = np.einsum("bz,bzy,by->b", self.stationary * centred, self.transition, centred)
-        return mean, np.sqrt(variance), lagged / variance
-
     def level(self, deviation: Array) -> Array:
         return np.exp(deviation) if self.in_logs else 1 + deviation
 
@@ -96,9 +87,9 @@ def markov_chain(p: Values) -> Chain:
             np.array(p.shock_values, dtype=float) - 1,
             stationary_distribution(transition),
         )
-        chain = Chain(deviations[None], transition[None], stationary[None], np.empty((1, 3)), False)
-        mean, sd, rho = chain.moments
-        chain.autoregression[:] = np.stack([mean, rho, sd * np.sqrt(np.maximum(1 - rho**2, 0))], axis=1)
+        mean, sd, rho = chain_moments(deviations, transition, stationary)
+        process = np.array([[mean, rho, sd * np.sqrt(max(1 - rho**2, 0))]])
+        chain = Chain(deviations[None], transition[None], stationary[None], process, False)
         return chain.take(np.zeros(batch, int))
     persistence, sd = p.shock_persistence.ravel(), p.shock_sd.ravel()
     shapes = list(zip(persistence.tolist(), p.shock_width.ravel().tolist(), strict=True))
@@ -160,6 +151,14 @@ def stationary_distribution(transition: Array) -> Array:
     for state in range(1, states):
         mass[state] = mass[:state] @ reduced[:state, state]
     return mass / mass.sum() if (mass > 0).all() else np.full(states, np.nan)
+
+
+def chain_moments(values: Array, transition: Array, stationary: Array) -> tuple[float, float, float]:
+    """The mean, standard deviation and autocorrelation of one chain."""
+    mean = stationary @ values
+    centred = values - mean
+    variance = stationary @ centred**2
+    return mean, np.sqrt(variance), (stationary * centred) @ transition @ centred / variance
 
 
 def shock_conflict(given: Mapping[str, object]) -> str | None:

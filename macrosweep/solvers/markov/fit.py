@@ -1,10 +1,12 @@
 """How far a chain is from the shock that the user described, and the warning when that matters."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from macrosweep.schema import ArraySpec
 from macrosweep.solvers.parameters import Array, Values
-from macrosweep.solvers.shocks import markov_chain
+from macrosweep.solvers.shocks import chain_moments, stationary_distribution, tauchen
 
 # The largest relative gaps that pass in silence. Tauchen's chains in print come near: that of dmp_lee has
 # 22% more s.d. than its AR(1), and 26% less mean reversion, which is one less the persistence.
@@ -24,7 +26,8 @@ def chain_fit(p: Values, count: int) -> dict[str, Array]:
     if p.shock_method == "rouwenhorst":
         return dict.fromkeys(ARRAYS, np.zeros(count))
     wanted = p.shock_persistence.ravel()
-    _, sd, persistence = markov_chain(p.replace(shock_sd=np.sqrt(1 - wanted**2))).moments
+    shapes = zip(wanted.tolist(), p.shock_width.ravel().tolist(), strict=True)
+    sd, persistence = np.array([_tauchen_moments(p.shock_states, *shape) for shape in shapes]).T
     unfit = (np.abs(sd - 1) > LARGEST_SD_GAP) | (
         np.abs(persistence - wanted) > LARGEST_REVERSION_GAP * (1 - wanted)
     )
@@ -36,6 +39,13 @@ def chain_fit(p: Values, count: int) -> dict[str, Array]:
             'shock_width, or shock_method = "rouwenhorst"'
         )
     return {"chain_sd_gap": sd - 1, "chain_persistence_gap": persistence - wanted, "warning": warnings}
+
+
+@lru_cache(maxsize=256)
+def _tauchen_moments(states: int, persistence: float, width: float) -> tuple[float, float]:
+    """The s.d. and autocorrelation of the chain for an AR(1) of unit variance."""
+    grid, transition = tauchen(states, persistence, width)
+    return chain_moments(grid, transition, stationary_distribution(transition))[1:]
 
 
 def _rescaled_rows(sums: Array) -> str:
