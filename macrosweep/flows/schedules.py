@@ -25,7 +25,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from macrosweep.errors import InputError, MacrosweepError, suggest
 from macrosweep.flows.options import Options
-from macrosweep.flows.orchestration.catch_up import catch_up
+from macrosweep.flows.orchestration.catch_up import catch_up, mark_crashed
 from macrosweep.flows.orchestration.flow import explaining_server, run_stages
 from macrosweep.flows.reporter import Reporter
 from macrosweep.flows.summary import shortfall
@@ -73,6 +73,9 @@ def serve(url: str, name: str, when: Schedule, parameters: dict[str, Any], repor
                 f"The schedule {name!r} already runs {taken.parameters.get('spec')}. "
                 "Give this one another --name, or remove that one with `macrosweep unschedule`."
             )
+        if taken is not None:
+            # The server cannot end a run that holds a slot once its limit has been lifted.
+            mark_crashed(taken.id)
         deployment: Any = scheduled_sweep.to_deployment(
             name,
             schedule=when,

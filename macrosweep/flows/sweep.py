@@ -23,6 +23,7 @@ from macrosweep.storage.folder import Folder
 from macrosweep.storage.lock import WriterLock
 from macrosweep.storage.store import Store
 from macrosweep.storage.tally import Tally
+from macrosweep.sweeps.blocks import solves_per_point
 from macrosweep.sweeps.spec.spec import Spec
 
 if TYPE_CHECKING:
@@ -174,10 +175,15 @@ class Sweep:
 
             spec, options = self.spec, self.options
             connection = self._cluster.enter_context(connect(spec, options, self._lock.token))
-            # A fit repeats the overhead of a batch at every step, and its blocks are small to begin with.
-            may_split = not (options.block_size or spec.calibrate) and expected_workers(spec, options) > 1
-            self._dispatcher = Dispatcher(connection, self._context, self.reporter, self._backlog, may_split)
+            self._dispatcher = Dispatcher(
+                connection, self._context, self.reporter, self._backlog, self._may_split_blocks()
+            )
         return self._dispatcher
+
+    def _may_split_blocks(self) -> bool:
+        # A fit or a search pays a batch's overhead at every step, and its blocks are small to begin with.
+        is_worth_it = solves_per_point(self.spec) == 1 and expected_workers(self.spec, self.options) > 1
+        return is_worth_it and self.options.block_size is None
 
     def _account(self, block: Block, outcome: Tally | list[Batch]) -> None:
         tally = outcome if isinstance(outcome, Tally) else session_for(self._context).write(block, outcome)

@@ -29,14 +29,23 @@ def point_bytes(layout: Layout) -> int:
     )
 
 
+def solves_per_point(spec: Spec) -> int:
+    """Roughly: fitting parameters and searching for a boundary both solve over and over."""
+    return (16 if spec.calibrate else 1) * (10 if spec.search else 1)
+
+
 def relative_cost(spec: Spec) -> float:
     """A guess at a point's cost in smooth points. It only sizes blocks, so the magnitude is enough."""
-    methods = set(spec.space.varying.get("method", [spec.settings.solver.method]))
+    varying = spec.space.varying
+    methods = set(varying.get("method", [spec.settings.solver.method]))
     cost = max(family_of(spec.model).relative_cost(spec.model, method) for method in methods)
     if "cycle" in spec.settings.output.include:
-        simulation = spec.settings.simulation
-        cost = max(cost, simulation.samples * (simulation.periods or 0) / _DEFAULT_SIMULATED_PERIODS)
-    return cost * (16 if spec.calibrate else 1)
+        samples, periods = (
+            max(varying.get(name, [getattr(spec.settings.simulation, name) or 0]))
+            for name in ("samples", "periods")
+        )
+        cost = max(cost, samples * periods / _DEFAULT_SIMULATED_PERIODS)
+    return cost * solves_per_point(spec)
 
 
 def choose_tiling(spec: Spec, layout: Layout, workers: int, block_size: int | None = None) -> Tiling:

@@ -95,7 +95,8 @@ def test_a_schedule_fires_twice_by_itself_and_never_overlaps(probe):
         runner.terminate()
         assert runner.wait(90) == 0
     assert first.auto_scheduled and second.auto_scheduled
-    assert first.end_time <= second.start_time
+    one, two = (macrosweep.open_sweep(probe.out, number).attrs for number in (1, 2))
+    assert one["finished"] <= two["created"]
     assert "Cancelled" in states and "Failed" not in states
     assert work(macrosweep.open_sweep(probe.out)) == (2, 4, 0)
     assert "grid.depreciation went from [0.01, 0.012] to [0.01, 0.012, 0.014]" in artifacts["probe-diff"]

@@ -14,9 +14,8 @@ from prefect.states import Cancelled, Crashed
 
 def catch_up(deployment: UUID) -> bool:
     """Call this before serving. Unless the last run completed, it starts one now and returns True."""
+    mark_crashed(deployment)
     with get_client(sync_client=True) as client:
-        for run in _runs(client, deployment, "PENDING", "RUNNING", "CANCELLING"):
-            client.set_flow_run_state(run.id, Crashed(message="Its process was stopped."), force=True)
         # The server plans up to a hundred runs ahead, and each would start a process of its own.
         for run in _runs(client, deployment, "SCHEDULED"):
             if run.auto_scheduled and run.expected_start_time < datetime.now(UTC):
@@ -26,6 +25,13 @@ def catch_up(deployment: UUID) -> bool:
             return False
         client.create_flow_run_from_deployment(deployment)
         return True
+
+
+def mark_crashed(deployment: UUID) -> None:
+    """End the runs that the server still takes to be going."""
+    with get_client(sync_client=True) as client:
+        for run in _runs(client, deployment, "PENDING", "RUNNING", "CANCELLING"):
+            client.set_flow_run_state(run.id, Crashed(message="Its process was stopped."), force=True)
 
 
 def _runs(client: Any, deployment: UUID, *states: str) -> list[Any]:
