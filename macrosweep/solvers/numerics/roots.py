@@ -29,8 +29,8 @@ def find_root(
     Secant steps, at most `stride` long at first, are kept inside a bracket, so flat stretches and kinks do
     no harm. A value that is not a number counts as a step too far.
 
-    With a finite `width` the root must also be bracketed that closely, so the result does not depend on the
-    function's scale. The function must then be a number at the start.
+    With a finite `width` the root must also be bracketed that closely, and the function must be a number at
+    the start. An infinite `tolerance` then makes the result independent of the function's scale.
     """
     root, rows = np.full(len(start), np.nan), np.arange(len(start))
     x = np.array(start, dtype=float)
@@ -60,9 +60,6 @@ def _next_trials(
         low, high = (low, x) if above else (x, high)
         size = abs(value)
         narrow = width + 2e-15 * abs(x)
-        if width < np.inf and iteration == 1 and abs(value - last_value) < np.inf:
-            # The first step shows what is small for this function.
-            tolerance = memory[row, 5] = max(tolerance, 0.01 * abs(value - last_value))
         is_found = size <= tolerance and (high - low <= narrow or size == 0)
         is_undefined = np.isnan(x) or (width < np.inf and iteration == 0 and np.isnan(value))
         if is_found or is_undefined or high - low <= 4e-16 * abs(x) + 1e-30:

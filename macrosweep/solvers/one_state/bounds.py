@@ -46,14 +46,17 @@ class StateScale:
         in_logs = bool(np.isfinite(self.lowest) and np.isinf(self.highest))
         return Chebyshev(bounds, size, in_logs, origin=self.lowest if in_logs else 0.0)
 
-    def grid(self, bounds: Bounds, size: int) -> Piecewise:
-        """Nodes that are evenly spaced when stretched. A limit that the bounds reach is first moved out."""
-        low, high = bounds.low.item(), bounds.high.item()
-        room = MARGIN * (high - low)
-        scale = StateScale(
+    def clear_of(self, low: float, high: float, room: float) -> StateScale:
+        """The same scale, with any limit that this interval reaches moved out by `room`."""
+        return StateScale(
             self.lowest if low > self.lowest else low - room,
             self.highest if high < self.highest else high + room,
         )
+
+    def grid(self, bounds: Bounds, size: int) -> Piecewise:
+        """Nodes that are evenly spaced when stretched."""
+        low, high = bounds.low.item(), bounds.high.item()
+        scale = self.clear_of(low, high, MARGIN * (high - low))
         knots = scale.restore(np.linspace(scale.stretch(low), scale.stretch(high), size))
         knots[[0, -1]] = low, high
         return Piecewise(knots)
@@ -86,7 +89,7 @@ def around(economy: Economy, resting: Array, slope: Array, limited: bool = True)
     low = np.minimum(resting.min(axis=1, keepdims=True), centre)
     high = np.maximum(resting.max(axis=1, keepdims=True), centre)
     # Oscillating paths overshoot their conditional steady states.
-    overshoot = np.clip(-slope.min(axis=1, keepdims=True), 0, 0.95)
+    overshoot = np.clip(-slope.min(axis=1, keepdims=True), 0, 0.95 if limited else 1 - 1e-6)
     margin = (high - low) * (MARGIN + overshoot / (1 - overshoot))
     margin = np.maximum(margin, LEAST_RELATIVE_WIDTH * economy.state_unit)
     return Bounds(scale.toward(low, low - margin, 0.2), scale.toward(high, high + margin, 0.2))

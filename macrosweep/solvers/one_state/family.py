@@ -60,7 +60,8 @@ class OneState(MarkovFamily[Model]):
             if len(feasible):
                 economy = economy.take(feasible)
                 for outcome in method_named(settings.solver.method)(economy, settings.solver, None):
-                    yield _completed(outcome, economy).within(rows[feasible])
+                    if len(outcome.rows):
+                        yield _completed(outcome, economy).within(rows[feasible])
 
     def relative_cost(self, model: Model, method: str) -> float:
         return 1.0 if method in ("newton", "linear") else 50.0
@@ -76,7 +77,7 @@ class OneState(MarkovFamily[Model]):
         if "welfare" in output.include and (problem := _utility_problem(model)):
             raise InputError(f'output.include: for "welfare", {problem}')
         low, high = model.state_limits
-        if output.irf_state is not None and not low < output.irf_state < high:
+        if isinstance(output.irf_state, float | int) and not low < output.irf_state < high:
             raise InputError(f"output.irf_state: {model.state.long_name} must lie in ({low:g}, {high:g})")
 
     def method_problem(self, model: Model, options: Values, settings: Settings) -> str | None:

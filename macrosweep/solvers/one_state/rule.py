@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from macrosweep.solvers.numerics.basis import Basis, Bounds, Piecewise
+from macrosweep.solvers.one_state.bounds import scale_of
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.quadrature import Quadrature
 from macrosweep.solvers.parameters import Array, Values
@@ -122,9 +123,17 @@ class Rule:
 
     def _histogram_basis(self, basis: Piecewise) -> Piecewise:
         """Rounding to nodes adds variance, which is least with spacing ∝ (mass × width²)^(-1/3)."""
-        mass = self.on_nodes.mass[0].sum(axis=0)
-        need = np.nan_to_num(np.cbrt((mass[1:] + mass[:-1]) * np.diff(basis.knots) ** 2), nan=1.0)
-        return basis.subdivided(np.maximum(np.round(HISTOGRAM_NODES * need / need.sum()), 1).astype(int))
+        mass, knots = self.on_nodes.mass[0].sum(axis=0), basis.knots
+
+        def parts(places: Array) -> Array:
+            need = np.nan_to_num(np.cbrt((mass[1:] + mass[:-1]) * np.diff(places) ** 2), nan=1.0)
+            return np.maximum(np.round(HISTOGRAM_NODES * need / need.sum()), 1).astype(int)
+
+        if self.economy.units is None:
+            return basis.subdivided(parts(knots))
+        # A user's variables may be the log of a state that spans orders of magnitude.
+        scale = scale_of(self.economy).clear_of(knots[0], knots[-1], room=knots[-1] - knots[0])
+        return basis.subdivided(np.maximum(parts(knots), parts(scale.stretch(knots))))
 
 
 @dataclass

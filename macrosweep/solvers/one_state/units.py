@@ -113,7 +113,7 @@ class _System:
         slopes = self._slopes(levels[..., None] * NEAR_STEPS)
         responses = self._responses(slopes, levels)
         ratios = responses[self.own] / levels[self.own]
-        unsure = ~slopes.any(axis=0)
+        unsure = np.abs(slopes).max(axis=0) == 0
         unsure[self.own] |= ~(ratios < 1e4) | ((self.rest[self.own] == 0) & (ratios < 1e-4))
         # A level that is only rounding error hides the slopes of everything that depends on it.
         unsure[self.expectations] |= unsure[self.own].any(axis=0)

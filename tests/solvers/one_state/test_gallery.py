@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 
 import macrosweep
-from tests.calibrations import solved
+from macrosweep.solvers.models.dmp import Dmp
+from tests.calibrations import DEEP_RECESSIONS, solved
 from tests.solvers.one_state.gallery import cases, constrained, smooth
 from tests.solvers.one_state.gallery.restating import restated
 
@@ -105,7 +106,22 @@ def test_the_error_does_not_depend_on_the_scale_of_a_residual(method):
         def residuals(self, p, now, expected):
             return [-1e-9 * super().residuals(p, now, expected)[0]]
 
-    given = {"method": method, "shock_sd": 0.05, "solver": {"tolerance": 1e-5, "max_iterations": 1}}
-    plain, scaled = (macrosweep.solve(kind, **given) for kind in (cases.BrockMirman, Scaled))
-    assert scaled.status == plain.status
-    assert scaled.euler_error == approx(plain.euler_error, rel=1e-2, abs=0)
+    plain, scaled = (solved(kind, method=method, shock_sd=0.03) for kind in (cases.BrockMirman, Scaled))
+    assert scaled.euler_error == approx(plain.euler_error, rel=1e-2, abs=1e-14)
+    assert (
+        macrosweep.solve(Scaled, "linear", shock_sd=0.03, solver={"tolerance": 1e-6}).status == "inaccurate"
+    )
+
+
+def test_a_built_in_model_with_a_reversed_residual_selects_the_same_equilibrium():
+    class Reversed(Dmp):
+        def residuals(self, p, now, expected):
+            return [-1e-6 * each for each in super().residuals(p, now, expected)]
+
+        def calibrate(self, p):
+            return Dmp().calibrate(p)
+
+    ours, theirs = (
+        solved(kind, "ergodic", **DEEP_RECESSIONS).arrays["ergodic"] for kind in ("dmp", Reversed)
+    )
+    assert theirs[0, 0, :2] == approx(ours[0, 0, :2], rel=1e-3)

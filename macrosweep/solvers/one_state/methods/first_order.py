@@ -175,7 +175,7 @@ class LinearRule(Rule):
 
 
 def binds_at_rest(economy: Economy) -> Array:
-    return economy.binding(economy.steady).any(axis=(0, 2, 3))
+    return np.ravel(economy.binding(economy.steady).any(axis=0))
 
 
 class Start(NamedTuple):

@@ -1,8 +1,7 @@
 """Policy function iteration, as in BRT's appendix B.
 
-Start from the linear solution. At each node solve the period's conditions, taking tomorrow's unknowns from
-the last policy by linear interpolation of the Garcia-Zangwill variable. Stop when the policy moves by less
-than 1e-7.
+At each node solve the period's conditions, taking tomorrow's unknowns from the last policy by linear
+interpolation of the Garcia-Zangwill variable. Stop when the policy moves by less than 1e-7.
 """
 
 from __future__ import annotations
@@ -21,7 +20,7 @@ from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise, widening
 from macrosweep.solvers.one_state.methods.grid.judgement import Limits
 from macrosweep.solvers.one_state.methods.grid.pointwise import solve_on_grid
-from macrosweep.solvers.one_state.methods.grid.resolved import ResolvedRule
+from macrosweep.solvers.one_state.methods.grid.resolved import LogLinearRule
 from macrosweep.solvers.one_state.methods.outcome import TOLERANCE, NoSolution, Outcome
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array
@@ -67,19 +66,19 @@ class PolicyRule(Rule):
 
 
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
-    def on_own_grid(linear: Rule, cover: Bounds | None) -> Outcome:
-        return judgement.confirmed(partial(_on_own_grid, linear=linear, cover=cover), solver)
+    def on_own_grid(start: Rule, cover: Bounds | None) -> Outcome:
+        return judgement.confirmed(partial(_on_own_grid, start=start, cover=cover), solver)
 
     return local.one_at_a_time(
         partial(_on_brt_grid, solver) if solver.grid == "brt" else on_own_grid, economy, solver, cover
     )
 
 
-def _on_own_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Outcome:
-    scale, iterations = bounds.scale_of(linear.economy), solver.max_iterations or MAX_ITERATIONS
+def _on_own_grid(solver: SolverSettings, start: Rule, cover: Bounds | None) -> Outcome:
+    scale, iterations = bounds.scale_of(start.economy), solver.max_iterations or MAX_ITERATIONS
     coarse = widening.on_own_bounds(
         lambda interval, guess: _iterate(guess, scale.grid(interval, COARSE_NODES), 1e-5, iterations),
-        linear,
+        start,
         cover,
     )
     return judgement.with_enough_nodes(
@@ -103,17 +102,17 @@ def _with_exact_kinks(rule: PolicyRule) -> Rule:
     if economy.units is None or economy.probes or not piecewise.is_kinked(rule):
         return rule
     now = rule.on_nodes.now
-    return ResolvedRule(
+    return LogLinearRule(
         economy, rule.basis, economy.unknowns_of(now), economy.expectation(economy.terms(now))
     )
 
 
-def _on_brt_grid(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Outcome:
-    solved = _iterate(linear, BRT_GRID, CONVERGED, solver.max_iterations or MAX_ITERATIONS)
+def _on_brt_grid(solver: SolverSettings, start: Rule, cover: Bounds | None) -> Outcome:
+    solved = _iterate(start, BRT_GRID, CONVERGED, solver.max_iterations or MAX_ITERATIONS)
 
     def extrapolated(interval: Bounds, _: Rule) -> Rule:
         """The same policy, on more nodes so that the statistics can follow it beyond the grid."""
-        knots = np.union1d(BRT_GRID.knots, bounds.scale_of(linear.economy).grid(interval, COARSE_NODES).knots)
+        knots = np.union1d(BRT_GRID.knots, bounds.scale_of(start.economy).grid(interval, COARSE_NODES).knots)
         return PolicyRule(
             solved.economy, Piecewise(knots), BRT_GRID.interpolate(solved.table, knots[None, None])
         )

@@ -53,7 +53,7 @@ class PathRule(ResolvedRule):
         shocks, states, unknowns = self.path
         alone = self.economy.alone
         now = alone.period(states, self.economy.chain.levels[0][shocks], unknowns)
-        expected = self.basis.interpolate_rows(self.on_node_expected, shocks, now.next_state)
+        expected = self.expected_at(shocks, now.next_state)
         return alone.variables(alone.reported(now, expected)), shocks
 
 

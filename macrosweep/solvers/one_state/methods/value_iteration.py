@@ -99,12 +99,12 @@ def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None)
     return local.one_at_a_time(partial(_solve_one, solver), economy, solver, cover)
 
 
-def _solve_one(solver: SolverSettings, linear: Rule, cover: Bounds | None) -> Outcome:
-    scale, rounds = bounds.scale_of(linear.economy), solver.max_iterations or MAX_IMPROVEMENTS
+def _solve_one(solver: SolverSettings, start: Rule, cover: Bounds | None) -> Outcome:
+    scale, rounds = bounds.scale_of(start.economy), solver.max_iterations or MAX_IMPROVEMENTS
     limits = Limits(solver.tolerance or TOLERANCE, solver.kink_tolerance)
     coarse = widening.on_own_bounds(
         lambda interval, guess: _iterate(guess, scale.grid(interval, COARSE_NODES), 1e-4, rounds),
-        linear,
+        start,
         cover,
     )
 

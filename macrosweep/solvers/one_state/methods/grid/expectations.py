@@ -12,12 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
-from macrosweep.solvers.numerics.basis import Bounds, Piecewise
+from macrosweep.solvers.numerics.basis import Bounds, Piecewise, Stencil
 from macrosweep.solvers.numerics.krylov import solve_expectational
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.methods.first_order import STEP, LinearRule
 from macrosweep.solvers.one_state.methods.grid.piecewise import UNSOLVABLE
-from macrosweep.solvers.one_state.methods.grid.resolved import ResolvedRule, relative_mistakes
+from macrosweep.solvers.one_state.methods.grid.resolved import LogLinearRule
 from macrosweep.solvers.one_state.methods.grid.widening import solvable_part
 from macrosweep.solvers.one_state.methods.outcome import NoSolution
 from macrosweep.solvers.one_state.quadrature import Quadrature
@@ -33,43 +33,40 @@ PLAIN_STEPS = 5
 PATIENCE = 4
 # Mistakes this small that Newton's method cannot lower are rounding errors.
 ROUNDING = 1e-7
+HOPELESS = 1e-2
 
 
-def first_guess(linear: LinearRule) -> ResolvedRule:
-    """Expectations that are linear in the state and foresee no shocks, on states where they are solvable.
+def first_guess(linear: LinearRule) -> LogLinearRule:
+    """The steady state's expectations and their slopes, on states where the period is solvable under them.
 
     Unlike linear unknowns, these cannot leave the model's domain, however large the shocks.
     """
-    economy, centre = linear.economy, linear.economy.steady_state
-    step = STEP * economy.state_unit * np.where(centre < economy.model.state_limits[1], 1, -1)
-    at_rest, ones = economy.terms(economy.steady), np.ones_like(economy.z)
-    nearby = economy.period(centre + step, economy.steady.z, economy.steady_unknowns + linear.slope * step)
-    slope = np.nan_to_num((economy.terms(nearby) - at_rest) / step)
-
-    def on(interval: Bounds) -> ResolvedRule:
-        basis = Piecewise(np.ravel(interval))
-        expected = ones * (at_rest + slope * (basis.nodes - centre))
-        return ResolvedRule(economy, basis, economy.steady_unknowns + 0 * expected[:1], expected)
-
-    rule = on(linear.bounds)
-    reached = bounds.scale_of(economy).toward(centre, rule.period(centre).next_state, 0.5)
-    visited = Bounds(
-        np.fmin.reduce(reached, axis=1, keepdims=True), np.fmax.reduce(reached, axis=1, keepdims=True)
+    economy, centre, scale = linear.economy, linear.economy.steady_state, bounds.scale_of(linear.economy)
+    inward = 1 if centre < scale.highest else -1
+    near = Piecewise(np.sort((centre + inward * STEP * economy.state_unit * np.arange(2)).ravel()))
+    unknowns = economy.steady_unknowns + linear.slope * (near.nodes - centre)
+    terms, ones = (
+        economy.terms(economy.period(near.nodes, economy.steady.z, unknowns)),
+        np.ones_like(economy.z),
     )
-    return on(solvable_part(rule, linear.bounds.spanning(visited)))
+    rule = LogLinearRule(economy, near, ones * unknowns, ones * terms)
+    reached = scale.toward(centre, rule.period(centre).next_state, 0.5)
+    visited = Bounds(*(end.reduce(reached, axis=1, keepdims=True) for end in (np.fmin, np.fmax)))
+    basis = scale.grid(solvable_part(rule, linear.bounds.spanning(visited)), 17)
+    return LogLinearRule(economy, basis, rule.unknowns(basis.nodes), rule.expected(basis.nodes))
 
 
 @dataclass(frozen=True)
 class _Trial:
     """Expectations on the nodes, with each period solved under them."""
 
-    rule: ResolvedRule
+    rule: LogLinearRule
     now: Values
     terms: Array
     implied: Array
 
     @classmethod
-    def of(cls, guess: ResolvedRule) -> _Trial | None:
+    def of(cls, guess: LogLinearRule) -> _Trial | None:
         """None if some period is not solved."""
         economy, nodes = guess.economy, guess.basis.nodes
         unknowns = guess.respond(nodes, guess.on_node_unknowns, PRECISION)
@@ -85,7 +82,7 @@ class _Trial:
 
     @cached_property
     def mistakes(self) -> Array:
-        return relative_mistakes(self.rule.on_node_expected, self.implied)[self.terms_in_use]
+        return self.rule.mistakes(self.rule.on_node_expected, self.implied)[self.terms_in_use]
 
     def moved(self, step: Array) -> _Trial | None:
         """As much of a step in the expectations as leaves every period solvable."""
@@ -100,36 +97,60 @@ class _Trial:
         return self.implied - self.rule.on_node_expected
 
     def newton_step(self) -> Array:
-        economy, basis, following = self.rule.economy, self.rule.basis, self.now.next_state
-        plain, slopes = self.plain_step(), np.zeros((len(self.terms), *self.terms.shape))
+        economy, held, plain = self.rule.economy, self.rule.on_node_expected, self.plain_step()
+        slopes = np.zeros((len(self.terms), *self.terms.shape))
         for term in self.terms_in_use:
             slopes[:, term] = self._response_to(term)
+        if not slopes.any():
+            return plain
         # The change in the terms solves y = slopes × (plain + E[y′]). As shares, all nodes weigh alike.
-        sizes = np.maximum(np.abs(self.terms), 1)
-        left = slopes / sizes[:, None]
-        right = np.eye(len(plain))[:, :, None, None, None] * sizes
-        target = np.einsum("st...,t...->s...", left, basis.interpolate(plain, following))
-        change = solve_expectational(
-            -left, right, economy.chain.transition, basis.stencil(following), target, np.array([1e-4])
+        sizes, stencil = np.maximum(np.abs(self.terms), 0.01), self._stencil()
+        left, right = slopes / sizes[:, None], np.eye(len(plain))[:, :, None, None, None] * sizes
+        target = np.einsum(
+            "st...,t...->s...", left, (_at_cells(plain, stencil) * stencil.weights).sum(axis=-1)
         )
-        return plain + economy.expectation(sizes * np.nan_to_num(change))
+        change = solve_expectational(
+            -left, right, economy.chain.transition, stencil, target, np.array([1e-4])
+        )
+        step = plain + economy.expectation(sizes * np.nan_to_num(change))
+        # A long step towards zero is shortened, so that an expectation of one sign keeps it.
+        return np.where(self.rule.signs * step < 0, step / (1 - step / held), step)
+
+    def _stencil(self) -> Stencil:
+        """How a change on the nodes moves the expectations held: exactly so for the first term in logs."""
+        rule, following = self.rule, self.now.next_state
+        stencil = rule.stretched_basis.stencil(rule.stretch(following))
+        for term in self.terms_in_use:
+            if rule.signs[term]:
+                ratios = (
+                    rule.expected(following)[term, ..., None]
+                    / _at_cells(rule.on_node_expected, stencil)[term]
+                )
+                return stencil._replace(weights=stencil.weights * ratios)
+        return stencil
 
     def _response_to(self, term: int) -> Array:
         """The slopes of the terms in one expectation. Solving again assumes no scale at a kink."""
         rule, economy, nodes = self.rule, self.rule.economy, self.rule.basis.nodes
         nudge = np.zeros_like(self.terms)
-        nudge[term] = NUDGE * np.maximum(np.abs(rule.on_node_expected[term]), 1)
+        nudge[term] = NUDGE * (rule.on_node_expected[term] if rule.signs[term] else 1)
         nudged = replace(rule, on_node_expected=rule.on_node_expected + nudge)
         now = economy.period(nodes, economy.z, nudged.respond(nodes, rule.on_node_unknowns, PRECISION))
-        felt = rule.basis.interpolate(nudge[[term]], self.now.next_state)
+        felt = (nudged.expected(self.now.next_state) - rule.expected(self.now.next_state))[term]
         return np.nan_to_num((economy.terms(now) - self.terms) / felt, posinf=0, neginf=0)
 
 
-def solve(guess: Rule, basis: Piecewise, tolerance: float, max_steps: int) -> ResolvedRule:
+def _at_cells(values: Array, stencil: Stencil) -> Array:
+    """Values on the nodes, at the two ends of each point's cell."""
+    return np.stack(
+        [np.take_along_axis(values, stencil.first[None] + end, axis=-1) for end in (0, 1)], axis=-1
+    )
+
+
+def solve(guess: Rule, basis: Piecewise, tolerance: float, max_steps: int) -> LogLinearRule:
     """The equilibrium on these nodes, or the nearest to one that the steps came."""
     economy, nodes = guess.economy, basis.nodes
-    expected = guess.expected(np.broadcast_to(nodes, (1, economy.z.shape[1], nodes.size)))
-    trial = _Trial.of(ResolvedRule(economy, basis, guess.unknowns(nodes), expected))
+    trial = _Trial.of(LogLinearRule(economy, basis, guess.unknowns(nodes), guess.expected(nodes)))
     if trial is None:
         raise NoSolution(UNSOLVABLE)
     best, stalled, plain_run = trial, 0, PLAIN_STEPS
@@ -146,10 +167,12 @@ def solve(guess: Rule, basis: Piecewise, tolerance: float, max_steps: int) -> Re
         trial = trial.moved(trial.newton_step())
         if trial is not None and trial.mistakes.mean() < best.mistakes.mean():
             best, stalled = trial, 0
-        elif best.mistakes.mean() < ROUNDING:
+        elif best.mistakes.mean() < max(ROUNDING, tolerance):
             break
         elif trial is None or (stalled := stalled + 1) == PATIENCE:
             trial, stalled, plain_run = best, 0, 2 * plain_run
             plain_left = plain_run
+    if not best.mistakes.mean() < HOPELESS:
+        raise NoSolution(f"expectations and outcomes still differ by {best.mistakes.mean():.1e} on average")
     best.rule.on_nodes = Quadrature(economy, basis, best.now)
     return best.rule

@@ -33,8 +33,18 @@ class Limits(NamedTuple):
     mean: float
 
 
-def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: float = 0.0) -> Outcome:
-    """Measure the Euler errors midway between nodes. `at_least` is an error that the method saw itself."""
+def judge(
+    rule: Rule,
+    way: str,
+    limits: Limits,
+    cover: Bounds | None,
+    at_least: float = 0.0,
+    has_stalled: bool = False,
+) -> Outcome:
+    """Measure the Euler errors midway between nodes.
+
+    `at_least` is an error that the method saw itself, and `has_stalled` says that more nodes did not help.
+    """
     weights, knots = importance(rule, cover), rule.basis.nodes
     _require_within_limits(rule)
     counted = weights > 0
@@ -56,7 +66,7 @@ def judge(rule: Rule, way: str, limits: Limits, cover: Bounds | None, at_least: 
         return verdict(Status.INACCURATE, too_large(largest, knots.size, limits.largest) + hint)
     if largest > limits.largest and mean > limits.mean:
         miss = f"the mean Euler error is {mean:.1e}, above the kink_tolerance of {limits.mean:g}"
-        if share > PERVASIVE_MULTIPLICITY:
+        if share > (NEGLIGIBLE_MULTIPLICITY if has_stalled else PERVASIVE_MULTIPLICITY):
             return verdict(
                 Status.INDETERMINATE, f"{several_equilibria(share)}, and the search settles on none: {miss}"
             )

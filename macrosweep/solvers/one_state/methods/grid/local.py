@@ -23,7 +23,7 @@ from macrosweep.solvers.settings import SolverSettings
 COARSE_NODES = 17
 FIRST_NODES = 65
 MAX_ROUGH_NODES = 400
-MAX_ADDED_NODES = 6000
+MAX_NODES = 6000
 MAX_REFINEMENTS = 6
 MAX_STEPS = 40
 PATIENCE = 8
@@ -66,7 +66,9 @@ def solve_roughly(
             return expectations.solve(start, basis, 1e-6, steps)
         known = np.where((basis.nodes >= start.bounds.low) & (basis.nodes <= start.bounds.high), 1, 0.01)
         weights = known / known.sum() * start.economy.chain.stationary[:, :, None]
-        return relax(start, basis, weights, Aim(1e-4, 1e-4, steps, 3 * PATIENCE))
+        rule = relax(start, basis, weights, Aim(1e-4, 1e-4, steps, 3 * PATIENCE))
+        # New ground counted for little, so it may hold a false trap from which the state hardly escapes.
+        return solve_on(interval, rule) if known.min() < 1 and np.isnan(rule.on_nodes.mass).any() else rule
 
     return widening.on_own_bounds(
         solve_on, guess if guess.economy.probes else expectations.first_guess(guess), cover
@@ -76,35 +78,46 @@ def solve_roughly(
 def refine(rule: ResolvedRule, solver: SolverSettings, cover: Bounds | None, tolerance: float) -> Outcome:
     """Add nodes where the rough solution errs, and judge the result."""
     # A loose kink_tolerance accepts more points, but does not make the work on any of them less careful.
-    aims = Limits(tolerance, min(solver.kink_tolerance, SolverSettings().kink_tolerance))
+    aims = Limits(tolerance, min(solver.kink_tolerance, SolverSettings().kink_tolerance) / _caution(rule))
     least_parts = -(-max(FIRST_NODES, solver.nodes or 0) // rule.basis.nodes.size)
-    total, most, budget = np.inf, MAX_REFINEMENTS, MAX_ADDED_NODES + (solver.nodes or 0)
-    if not rule.economy.probes:
-        # Without several equilibria, more nodes keep paying.
-        most = 2 * MAX_REFINEMENTS
-        budget = max(budget, min(40_000, 1_000_000 // rule.economy.z.size**2))
+    total, (most, budget) = np.inf, _most_refinements_and_nodes(rule)
     for refinement in range(most + 1):
         weights = piecewise.importance(rule, cover)
         errors = np.where(_cells_in_use(rule, weights), rule.interpolation_errors(), 0.0)
         smaller, larger = other_solutions(rule, rule.basis.nodes, rule.economy.unknowns_of(rule.on_nodes.now))
         is_kinked = piecewise.is_kinked(rule)
         can_jump = is_kinked and bool((smaller | larger).any())
-        # A persistent state amplifies errors, so where nodes are cheap the aim is well inside the limit.
-        stakes = weights.sum(axis=0) * (1 if rule.economy.probes else 10)
-        parts = _parts(errors, stakes, aims, is_kinked, can_jump)
+        parts = _parts(errors, weights.sum(axis=0), aims, is_kinked, can_jump)
         total, previous = (errors * weights).sum(), total
         # Where the selection fails, more nodes only add bands of hiring and not hiring.
         unselected = (larger * rule.on_nodes.mass).sum()
-        hopeless = unselected > HOPELESS_SHARE or (refinement > 1 and total > 0.8 * previous)
-        finished = parts.max() == 1 or parts.sum() > budget
-        finished |= can_jump and (hopeless or total < aims.mean / 20)
+        hopeless = can_jump and (unselected > HOPELESS_SHARE or (refinement > 1 and total > 0.8 * previous))
+        finished = parts.max() == 1 or parts.sum() > budget + (solver.nodes or 0)
+        finished |= hopeless or (can_jump and total < aims.mean / 20)
         if refinement == most or (refinement > 0 and finished):
             break
         parts = parts if refinement else np.maximum(parts, least_parts)
         rule = _refined(rule, parts, weights, aims, solver.max_iterations or MAX_STEPS)
     return judgement.judge(
-        rule, "local_basis", Limits(tolerance, solver.kink_tolerance), cover, at_least=errors.max()
+        rule, "local_basis", Limits(tolerance, solver.kink_tolerance), cover, errors.max(), hopeless
     )
+
+
+def _most_refinements_and_nodes(rule: Rule) -> tuple[int, int]:
+    """Where each period has one solution, more nodes keep paying, so only their cost limits them."""
+    if rule.economy.probes:
+        return MAX_REFINEMENTS, MAX_NODES
+    return 2 * MAX_REFINEMENTS, int(np.clip(1e6 / rule.economy.z.size**2, MAX_NODES, 6 * MAX_NODES))
+
+
+def _caution(rule: Rule) -> float:
+    """How far inside the limit to aim. The longer a move of the state lasts, the more errors add up."""
+    if rule.economy.probes:
+        return 1.0
+    mass, now = rule.on_nodes.mass, rule.on_nodes.now
+    centred = now.state - (mass * now.state).sum()
+    periods = (mass * centred**2).sum() / (mass * centred * (now.state - now.next_state)).sum()
+    return float(np.clip(np.nan_to_num(periods) / 5, 2, 30))
 
 
 def _cells_in_use(rule: ResolvedRule, weights: Array) -> Array:

@@ -61,14 +61,25 @@ def _only_solution(residuals: Residuals, guess: Array, precision: float) -> Arra
         return solve_kinked_system(
             residuals, guess, precision=max(precision, 1e-10), max_iterations=MAX_ITERATIONS // 2
         )
-    return find_root(
-        lambda trial, rows: residuals(trial[None], rows)[0],
+
+    def residual(trial: Array, rows: Array) -> Array:
+        return residuals(trial[None], rows)[0]
+
+    root = find_root(
+        residual,
         guess[0],
-        tolerance=10 * precision,
-        width=precision,
+        tolerance=np.inf,
+        width=precision / 100,
         stride=STRIDE,
         max_iterations=MAX_ITERATIONS,
-    )[None]
+    )
+    # A bracket can also close on a pole, a jump or the edge of the domain. Near a root the residual is least.
+    size = np.abs(residual(root, np.arange(len(root))))
+    doubtful = np.flatnonzero(~(size < 10 * precision))
+    if len(doubtful):
+        near = [residual(root[doubtful] + side * max(1e-7, 100 * precision), doubtful) for side in (-1, 1)]
+        root[doubtful[~(size[doubtful] < 0.01 * np.fmax(*np.abs(near)))]] = np.nan
+    return root[None]
 
 
 def _from_steady_state(

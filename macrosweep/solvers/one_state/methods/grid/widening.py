@@ -39,8 +39,18 @@ def on_own_bounds(
         wider = Bounds(_End(rule, -1).widened(wanted.low), _End(rule, 1).widened(wanted.high))
         if wider == rule.bounds:
             return rule
-        rule = solve_on(wider, rule)
+        rule = _solved_towards(solve_on, wider, rule)
     raise NoSolution("the state leaves every interval that was tried", Status.EXPLOSIVE)
+
+
+def _solved_towards(solve_on: Callable[[Bounds, Rule], RuleType], wider: Bounds, rule: Rule) -> RuleType:
+    """The last solution may be too poor a guide to the whole of a widening, and good enough for part."""
+    try:
+        return solve_on(wider, rule)
+    except NoSolution:
+        return solve_on(
+            Bounds(*((3 * old + new) / 4 for old, new in zip(rule.bounds, wider, strict=True))), rule
+        )
 
 
 def solvable_part(rule: Rule, interval: Bounds) -> Bounds:
@@ -114,12 +124,13 @@ class _End:
         distance = (
             max(self.beyond.max(), (outward * (resting - end))[leaving].max()) + bounds.MARGIN * self.width
         )
-        binds, span = economy.binding(now)[..., self.outermost].any(), economy.steady_state - self.limit
+        binds = economy.binding(now)[..., self.outermost].any()
+        span = economy.steady_state - self.limit or -outward * self.width
         if (binds or room < 0.3 * abs(span)) and distance > 0.9 * room:
             # Unemployment tends to 1 while nobody hires, so go nearly all the way, and on if it does.
-            is_escaping = self._escaping() > ESCAPE_AT_LIMIT
+            is_escaping = self._escaping() > (ESCAPE_AT_LIMIT if binds else ESCAPE_AT_EDGE)
             stops = [self.limit + gap * span for gap in LIMIT_GAPS[: 1 + is_escaping]]
-            further = [stop for stop in stops if outward * (stop - end) > 0 and stop != self.limit]
+            further = [stop for stop in stops if outward * (stop - end) > 0.1 * room]
             if further or (binds and economy.probes) or not is_escaping:
                 return further[0] if further else wanted
         elif distance > 4 * self.width and not economy.probes and self._tail_is_negligible():
