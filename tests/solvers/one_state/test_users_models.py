@@ -1,11 +1,15 @@
 """Shapes, limits and verdicts in models that users write."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
 
 import macrosweep
 from macrosweep import Complementarity, Variable
+from macrosweep.solvers.batch import result_layout, solve_points
+from macrosweep.solvers.settings import Settings
 from tests.calibrations import solved
 from tests.solvers.one_state.gallery import cases, constrained, plain, smooth
 
@@ -40,6 +44,24 @@ def test_every_statistic_serves_a_state_that_is_absent_or_on_its_limit(kind):
     for name in ("policy", "irf", "saddle_path"):
         assert np.isfinite(arrays[name]).all(), name
     assert arrays["cycle"][0, 0, 1] > 0
+
+
+def test_a_state_can_be_asked_about_on_its_limit_and_far_from_it():
+    price = solved(constrained.Storage).policy([0, 3]).price
+    assert price[0, 0] == approx(price.shock_level[0] ** -3)
+    assert (price[:, 1] < price[:, 0]).all() and (price[:, 1] > 3.94**-3).all()
+
+
+def test_a_constraint_that_always_binds():
+    moments = solved(cases.DebtLimitAsMinimum, "ergodic", shock_sd=1e-4).arrays["ergodic"]
+    assert moments[0, 0, :2] == approx([-0.5, 0], abs=1e-9)
+
+
+def test_a_batch_mixes_units_and_kinds_of_steady_state():
+    model, columns = cases.DeclaredDebtLimit(), {"units": [1e-9, 1.0, 1e9], "shock_sd": [0.026, 0.0, 0.026]}
+    settings = Settings(output={"include": ["ergodic"]})
+    found = solve_points(model, {}, columns, settings, result_layout(model, {}, columns, settings))
+    assert found["ergodic"][:, 0, 0] == approx([-0.43665, -0.5, -0.43665], abs=5e-5)
 
 
 def test_the_chance_of_an_event_next_period_is_not_smoothed():
@@ -109,3 +131,12 @@ def test_a_mistake_in_a_complementarity_is_named(pair, message):
 
     with pytest.raises(macrosweep.InputError, match=message):
         macrosweep.solve(Mistaken)
+
+
+def test_the_documented_example_is_the_one_that_is_solved():
+    root = Path(__file__).parents[3]
+    source = (root / "examples" / "debt_limit.py").read_text(encoding="utf-8")
+    assert source in (root / "docs" / "custom-models.md").read_text(encoding="utf-8")
+    arrays = solved(f"{root}/examples/debt_limit.py:DebtLimit", "ergodic").arrays
+    assert arrays["ergodic"][0, 0, :2] == approx([-0.43665, 0.0697], abs=5e-5)
+    assert arrays["binding_share"].item() == approx(0.156, abs=2e-3)
