@@ -71,5 +71,5 @@ def main() -> None:
         used = resource.getrusage(resource.RUSAGE_CHILDREN)
         print(f"Page: {page.stat().st_size / 1e6:.1f} MB")
         seconds = used.ru_utime + used.ru_stime
-        print(f"Writing it: {seconds:.0f} CPU-seconds, {used.ru_maxrss / 1e3:.0f} MB at most")
+        print(f"Writing it: {seconds:.0f} CPU-seconds, {used.ru_maxrss * 1024 / 1e6:.0f} MB at most")
         print(page.read_text("utf-8").partition("This page is ")[2].partition(". ")[0])

@@ -156,7 +156,8 @@ def write_stata(table: Table, path: Path) -> None:
 
 def write_netcdf(ds: Dataset, path: Path) -> None:
     """The arrays as they are stored, streamed through Dask's single-threaded scheduler."""
-    ds = ds.drop_encoding()
+    stacked = [dim for dim in ds.dims if ds.get_index(dim).nlevels > 1]
+    ds = ds.reset_index(stacked).drop_encoding()
     width = max(array.size // ds["status"].size for array in ds.data_vars.values())
     room, chunks = CELLS_PER_SLAB // max(width, 1), {}
     for dim in reversed(ds["status"].dims):

@@ -54,26 +54,26 @@ def plot_policy(
     hue: str | None = None,
     *,
     at: Mapping[str, Any] | None = None,
+    state: str | None = None,
     title: str | None = None,
     pyplot: bool = True,
 ) -> Figure:
-    """Variables against the state: a line for each shock, or for each value of `hue` at the middle shock."""
+    """Variables against one state, with a line for each value of `hue` or else for each shock of a chain."""
     part = around_baseline(ds, [hue] if hue else [], at)
-    names = _variables(part, "policy", variables, ("shock", "node"))
+    names = _variables(part, "policy", variables, ("node",))
     curves, key_title = _curves(part, hue, labels)
-    if hue:
+    about = part.ds["policy_state"].attrs
+    across = axis_label(about.get("long_name", "state"), about.get("units"), 38)
+    for moving in _chosen(part, "policy", "state", state, 1):
+        curves = [each._replace(point=each.point and each.point.sel(state=moving)) for each in curves]
+        across = typeset(f"{capitalised(labels.variable(moving))}, last period", 38)
+    if own := labels.own("node"):
+        across = typeset(own, 38)
+    has_chain = "shock" in part.layout.arrays["policy"].dims
+    if has_chain and hue:
         curves, key_title = [*map(_at_middle_shock, curves)], f"{key_title}\n(middle shock)"
-    elif (point := curves[0].point) is not None:
-        count = _shock_count(point)
-        chosen = np.linspace(0, count - 1, min(count, MAX_SHOCKS)).round().astype(int)
-        key_title = typeset(labels.own("shock") or "Shock")
-        curves = [
-            Curve(f"{point['shock_level'].values[each]:.4g}", color, point.isel(shock=each))
-            for each, color in zip(chosen, ordered_colors(len(chosen)), strict=True)
-        ]
-    state = part.ds["policy_state"].attrs
-    own = labels.own("node")
-    across = typeset(own, 38) if own else axis_label(state.get("long_name", "state"), state.get("units"), 38)
+    elif has_chain and (point := curves[0].point) is not None:
+        curves, key_title = _for_each_shock(point), typeset(labels.own("shock") or "Shock")
     figure, panels = _panels(len(names), pyplot)
     for name, panel in zip(names, panels, strict=True):
         _draw(panel, curves, [p and (p["policy_state"], p["policy"].sel(variable=name)) for *_, p in curves])
@@ -102,7 +102,7 @@ def plot_irf(
     names = _variables(part, "irf", variables, ("horizon",))
     in_points = _variables(part, "irf", points, ()) if points else []
     curves, key_title = _curves(part, hue, labels)
-    shocks = _innovations(part, innovation, bool(hue))
+    shocks = _chosen(part, "irf", "innovation", innovation, 1 if hue else MAX_SHOCKS)
     size = json_attribute(ds, "spec").get("output", {}).get("irf_size")
     heading = "" if size is None else f"shock of {size:+g} s.d."
     if len(shocks) == 1:
@@ -138,12 +138,12 @@ def _periods(ds: Dataset) -> str:
     return PERIOD_NAMES.get(ds.attrs.get("periods_per_year", 0) if is_known else 0, "Periods")
 
 
-def _innovations(part: Results, wanted: str | None, only_one: bool) -> list[str]:
-    has_them = "innovation" in part.layout.arrays["irf"].dims
-    known = labels_of(part.layout, "innovation") if has_them else []
+def _chosen(part: Results, array: str, dim: str, wanted: str | None, most: int) -> list[str]:
+    """The label that is wanted along a dimension that only some models have, or else its first few."""
+    known = labels_of(part.layout, dim) if dim in part.layout.arrays[array].dims else []
     if wanted is not None and wanted not in known:
-        raise InputError(f"There is no innovation {shown(wanted)}. {suggest(wanted, known)}")
-    return [wanted] if wanted else known[: 1 if only_one else MAX_SHOCKS]
+        raise InputError(f"There is no {dim} {shown(wanted)}. {suggest(wanted, known)}")
+    return [wanted] if wanted else known[:most]
 
 
 def _scale(
@@ -168,6 +168,15 @@ def _units(part: Results, name: str) -> str | None:
 def _shock_count(point: Dataset) -> int:
     """A point may have fewer shock states than the sweep's largest count, with NaN for the rest."""
     return int(np.isfinite(point["shock_level"].values).sum())
+
+
+def _for_each_shock(point: Dataset) -> list[Curve]:
+    count = _shock_count(point)
+    chosen = np.linspace(0, count - 1, min(count, MAX_SHOCKS)).round().astype(int)
+    return [
+        Curve(f"{point['shock_level'].values[each]:.4g}", color, point.isel(shock=each))
+        for each, color in zip(chosen, ordered_colors(len(chosen)), strict=True)
+    ]
 
 
 def _at_middle_shock(curve: Curve) -> Curve:

@@ -161,6 +161,7 @@ class FigureMethods:
         hue: str | None = None,
         *,
         at: Point = None,
+        state: str | None = None,
         labels: OwnLabels = None,
         latex: bool = False,
         title: str | None = None,
@@ -172,7 +173,9 @@ class FigureMethods:
         variables
             A panel for each; the first six by default.
         hue
-            An axis with a line for each value, at the middle shock. By default each shock has a line.
+            An axis with a line for each value, at the middle shock of a chain. By default each shock has one.
+        state
+            In a model with several states, the one that moves; by default the first.
         at, labels, latex, title
             As in `plot_lines`. The label "node" is that of the state.
 
@@ -182,7 +185,8 @@ class FigureMethods:
         """
         from macrosweep.plots.dynamics import plot_policy
 
-        return plot_policy(self._ds, Labels(self._ds, labels, latex), variables, hue, at=at, title=title)
+        names = Labels(self._ds, labels, latex)
+        return plot_policy(self._ds, names, variables, hue, at=at, state=state, title=title)
 
     def plot_irf(
         self,

@@ -23,7 +23,22 @@ LOOP_PERIODS = 36
 
 @figure_style
 def phase_diagram(solution: Solution, y: str = "c", *, pyplot: bool = False) -> Figure:
-    """The saddles and nullclines in (state, y), under the lowest and the highest shock."""
+    """The saddles and nullclines in (state, y), under the lowest and the highest shock.
+
+    Parameters
+    ----------
+    solution
+        Of a one-state model, solved with ``output={"include": ["saddles"]}``.
+    y
+        The variable to draw against the state.
+    pyplot
+        Make the figure through pyplot, so that ``plt.show()`` shows it.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one panel.
+    """
     ds, (figure, (panel,)) = _saddles(solution), new_figure(size=SIZE, pyplot=pyplot)
     nodes = ds.policy_state.values
     states = np.geomspace(
@@ -59,7 +74,20 @@ def phase_diagram(solution: Solution, y: str = "c", *, pyplot: bool = False) -> 
 
 @figure_style
 def beveridge_diagram(solution: Solution, *, pyplot: bool = False) -> Figure:
-    """The (u, v) plane: two regimes' saddles, the Beveridge curve, and the loop between them."""
+    """The (u, v) plane: two regimes' saddles, the Beveridge curve, and the loop between them.
+
+    Parameters
+    ----------
+    solution
+        Of `dmp` or `dmp_lee`, solved with ``output={"include": ["saddles"]}``.
+    pyplot
+        Make the figure through pyplot, so that ``plt.show()`` shows it.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one panel.
+    """
     ds, (figure, (panel,)) = _saddles(solution), new_figure(size=SIZE, pyplot=pyplot)
     count = ds.sizes["shock"]
     low, high = count // 4, count - 1 - count // 4
@@ -98,7 +126,20 @@ def beveridge_diagram(solution: Solution, *, pyplot: bool = False) -> Figure:
 
 @figure_style
 def household_diagram(solution: Solution, *, pyplot: bool = False) -> Figure:
-    """One household's saddles in (assets, consumption), while its income stays lowest or highest."""
+    """One household's saddles in (assets, consumption), while its income stays lowest or highest.
+
+    Parameters
+    ----------
+    solution
+        Of `aiyagari`, solved with ``output={"include": ["saddles"]}``.
+    pyplot
+        Make the figure through pyplot, so that ``plt.show()`` shows it.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one panel.
+    """
     ds, (figure, (panel,)) = _saddles(solution), new_figure(size=SIZE, pyplot=pyplot)
     limit, rest = (
         ds.saddle_path.sel(variable="k").min().item(),

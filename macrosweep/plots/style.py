@@ -103,7 +103,8 @@ def typeset(label: str, width: int = 60, lines: int = 3) -> str:
     if "$" in wrapped.replace(r"\$", ""):
         try:
             for line in wrapped.splitlines():
-                MathTextParser("path").parse(line)
+                # Other scripts get their font later.
+                MathTextParser("path").parse(line.encode("ascii", "replace").decode())
         except ValueError as error:
             problem = str(error).strip().splitlines()[-1]
             raise InputError(f"matplotlib cannot set the LaTeX in {shown(wrapped)}: {problem}") from None

@@ -52,6 +52,11 @@ def test_slabs_join_up(suffix, options, tmp_path, monkeypatch):
     )
 
 
+def test_a_stacked_grid_goes_to_netcdf(tmp_path):
+    with xr.open_dataset(small().stack(cell=["a", "b"]).sweep.export(tmp_path / "a.nc")) as back:
+        pd.testing.assert_frame_equal(back.sweep.table(Y), small().sweep.table(Y))
+
+
 def test_meanings_and_units_travel(tmp_path, tmp_path_factory):
     ds = solved_sweep("grid", tmp_path_factory)
     field = parquet.read_schema(ds.sweep.export(tmp_path / "a.parquet", "ergodic.u.mean")).field(

@@ -159,6 +159,17 @@ def test_each_innovation_is_a_line_unless_one_is_chosen():
     assert panel.get_ylabel() == "100 × change"
 
 
+def test_a_policy_of_several_states_is_drawn_along_the_chosen_one():
+    ds = known_sweep(y=lambda p: 1).assign_coords(state=["k", "n"], node=[0, 1])
+    ds["policy_state"] = ("state", "node"), [[1.0, 2.0], [5.0, 6.0]]
+    ds["policy"] = 10 * ds.policy_state * ds.steady_state
+    panel = ds.sweep.plot_policy(state="n").axes[0]
+    assert (panel.lines[0].get_xydata().tolist(), panel.get_xlabel()) == (
+        [[5, 50], [6, 60]],
+        "$n$, last period",
+    )
+
+
 def test_mistakes_are_named_and_leave_no_figure():
     for draw, message in [
         (lambda sweep: sweep.plot_irf(), 'Add "irf" to `include`'),

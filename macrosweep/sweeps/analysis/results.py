@@ -68,11 +68,11 @@ class Results:
     def quantity(self, text: str) -> Quantity:
         node = parse_quantity(text, self.layout, self.axes)
         is_name = node.op in ("reference", "axis")
-        labels = (node.value.long_name, node.value.units) if is_name else (text, None)
+        long_name, units = (node.value.long_name, node.value.units) if is_name else (text, None)
         values, rounding = (
             np.where(self.solved, each(node), np.nan) for each in (self.points.value, self.points.rounding)
         )
-        return Quantity(text, *labels, values, rounding)
+        return Quantity(text, long_name, units, values, rounding)
 
     def spread(self, array: DataArray) -> Array:
         """An array's values with the sweep's dimensions first, even if the user's array lacks some."""

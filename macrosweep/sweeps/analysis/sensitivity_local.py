@@ -14,6 +14,8 @@ from macrosweep.sweeps.analysis.axes import Axes, Axis
 NEIGHBOURS_PER_TERM = 3
 # A value is near zero if it is less than this share of a neighbour's, or has a neighbour of another sign.
 NEAR_ZERO = 0.02
+# Their numbers only name streams of draws.
+_SEEDS = ("seed", "simulation_seed")
 
 
 class Elasticity(NamedTuple):
@@ -50,7 +52,7 @@ def local_elasticities(values: Array, axes: Axes, at: Mapping[str, Any] | None =
     index = axes.nearest(axes.baseline(at), ~np.isnan(values))
     if index is None:
         return LocalElasticities()
-    numeric = [axis for axis in axes.varying if axis.has_numbers]
+    numeric = [axis for axis in axes.varying if axis.has_numbers and axis.name not in _SEEDS]
     sampled = [axis for axis in numeric if axes.is_sampled and axis.name != axis.dim]
     found = [_along_line(values, axis, index) for axis in numeric if axis not in sampled]
     rows = [row for row in found if row] + (_from_neighbours(values, axes, sampled, index) if sampled else [])

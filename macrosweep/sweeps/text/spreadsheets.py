@@ -29,7 +29,10 @@ _NUMBER = re.compile(r"([+-]?(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:[eE][+-]?\d{1,4})?
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 # A row that starts with # is a comment, unless it is a name such as "#1" or a spreadsheet's error.
 _NOT_A_COMMENT = re.compile(r"#(\d+(\s.*)?|N/A|NV|[A-ZÀ-Ü¡¿/0]+[!?])", re.DOTALL)
-_MINUS_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " "})
+_PLAIN_FORMS = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " "}
+    | dict(zip("０１２３４５６７８９．－％", "0123456789.-%", strict=True))
+)
 
 
 class Row(NamedTuple):
@@ -62,7 +65,7 @@ class Sheet(NamedTuple):
             for row in self.rows
             for column in columns
             for mark in ".,"
-            if mark in (cell := row.cells[column].translate(_MINUS_SIGNS))
+            if mark in (cell := row.cells[column].translate(_PLAIN_FORMS))
             and _NUMBER.fullmatch(cell)
             and not _MAYBE_THOUSANDS.fullmatch(cell)
         }
@@ -72,7 +75,7 @@ class Sheet(NamedTuple):
     def _value(self, row: Row, column: int, decimal_mark: str | None) -> Any:
         if isinstance(row.cells[column], Number):
             return float(row.cells[column])
-        cell = row.cells[column].translate(_MINUS_SIGNS)
+        cell = row.cells[column].translate(_PLAIN_FORMS)
         if found := _NUMBER.fullmatch(cell):
             digits, percent = found.groups()
             if _MAYBE_THOUSANDS.fullmatch(digits) and digits[-4] != decimal_mark:

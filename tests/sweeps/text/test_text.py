@@ -94,6 +94,7 @@ def test_text_in_quotes_is_never_mended(spec_from):
         CASES + "# Japan,0.85,1,true\n",
         "# case,benefit,ces_sigma,cap_filling_rate,depreciation\n" + CASES,
         "# " + CASES,
+        CASES.replace("0.95", "０．９５"),
         "Calibrations,,,\n" + CASES + "# from table 2\n",
         CASES.replace(",", " , ").replace("\n", ",\n"),
         CASES.replace("case,benefit,ces_sigma", "Name,BENEFIT,CES sigma").replace("true", "TRUE"),
