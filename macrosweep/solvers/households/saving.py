@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from macrosweep.schema import Status
+from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.parameters import Array
 
 # Assets respond to the policy like 1 / (1 - beta (1 + r)), so it must be far tighter than the market.
@@ -110,7 +110,7 @@ def solve_saving(
     return Saving(problem, consumption)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _euler(
     consumption: Array,
     saved: Array,
@@ -143,7 +143,7 @@ def _euler(
     return unit * (beta * (1 + rate) * (transition @ (marginal / unit) ** -gamma)) ** (-1 / gamma)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _iterate(
     consumption: Array,
     max_iterations: int,

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from macrosweep.solvers.numerics.basis import Basis, Chebyshev, Stencil
-from macrosweep.solvers.numerics.compiling import kernel
+from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.numerics.krylov import solve_expectational
 from macrosweep.solvers.numerics.roots import solve_each
 from macrosweep.solvers.one_state.economy import Economy
@@ -16,7 +16,7 @@ from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.shocks import Chain
 
 MAX_HISTOGRAM_ROUNDS = 200_000
-DENSE_ENTRIES = 30_000
+DENSE_ENTRIES = 50_000
 LARGEST_TOTAL_WEIGHT = 5
 # In periods. A root nearer to 1 cannot be told from a unit root.
 LONGEST_MEMORY = 1e7
@@ -113,18 +113,32 @@ def _balance(chain: Chain, weights: Array) -> tuple[Array, Array]:
     """
     batch, shocks, nodes, _ = weights.shape
     size = shocks * nodes
-    own = np.eye(size) + np.kron(np.eye(shocks), np.full((nodes, nodes), 1 / nodes))
     # The second right side tilts the state. Its effects add up to about 1/(1 − the state's root).
     sides = chain.stationary[:, :, None, None] * np.vander(np.linspace(-1, 1, nodes), 2, True) / nodes
     found, step = np.empty((batch, size, 2)), max(1, DENSE_ENTRIES // size**2)
+    transition, weights = np.ascontiguousarray(chain.transition), np.ascontiguousarray(weights)
     for low in range(0, batch, step):
         rows = slice(low, low + step)
-        moves = np.tile(weights[rows], shocks) * np.repeat(chain.transition[rows], nodes, axis=2)[:, :, None]
-        matrices = own - moves.reshape(-1, size, size)
+        matrices = np.empty((len(weights[rows]), size, size))
+        _fill_balance(transition[rows], weights[rows], matrices)
         found[rows] = solve_each(matrices.swapaxes(1, 2), sides[rows].reshape(-1, size, 2))
     return found[..., 0].reshape(batch, shocks, nodes).copy(), np.abs(found[..., 1]).sum(
         axis=1
     ) < LONGEST_MEMORY
+
+
+@kernel(**PLAIN_LOOPS)
+def _fill_balance(transition: Array, weights: Array, matrices: Array) -> None:
+    batch, shocks, nodes, _ = weights.shape
+    for row in range(batch):
+        for point in range(shocks * nodes):
+            shock, node = point // nodes, np.uintp(point % nodes)
+            for later in range(shocks):
+                chance, mean = transition[row, shock, later], 1 / nodes if later == shock else 0.0
+                for other in range(nodes):
+                    moved = chance * weights[row, shock, node, other]
+                    matrices[row, point, np.uintp(later * nodes + other)] = mean - moved
+            matrices[row, point, point] += 1
 
 
 def _stays_on_grid(mass: Array, following: Array, beyond: Array) -> Array:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from macrosweep.solvers.markov.paths import chain_path
 from macrosweep.solvers.numerics.basis import Bounds, Piecewise
 from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.numerics.lanes import padded
+from macrosweep.solvers.numerics.lanes import WIDTH, padded
 from macrosweep.solvers.one_state.bounds import StateScale, scale_of
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.one_state.statistics.smoothness import Smoothness, open_to_jumps
@@ -42,25 +43,33 @@ class Tables:
 
     def interpolated(self, row: int) -> Table:
         """From the polynomials of the quadrature, which costs no evaluation of the model."""
-        weights, next_state, start, values, kept = (each[row] for each in self._polynomials)
-        positions = np.flatnonzero(kept)
-        variables = weights @ values.take(_in_lanes(positions), axis=2)
-        shocks = self._chain_path(row)
-        return positions, TabulatedRule(
-            None, next_state @ weights.T, start, variables, len(positions), shocks
-        )
+        weights, next_state, start, values, order, counts = self._polynomials
+        count, shocks = counts[row], self._chain_path(row)
+        variables = weights[row] @ values[row].take(order[row, : padded(count)], axis=2)
+        return order[row, :count], TabulatedRule(None, next_state[row], start[row], variables, count, shocks)
 
     @cached_property
-    def _polynomials(self) -> tuple[Array, ...]:
-        """Weights on the nodes for each knot, and what they apply to. States are counted in cells."""
+    def _polynomials(self) -> tuple[Any, ...]:
+        """All that can be worked out for the whole batch. States are counted in cells."""
         quadrature, (low, high) = self.rule.quadrature, self.rule.bounds
-        weights = quadrature.basis.stencil(self.rule.bounds.at(np.linspace(0, 1, SMOOTH_CELLS + 1))).weights
+        knots = self.rule.bounds.at(np.linspace(0, 1, SMOOTH_CELLS + 1))
+        weights = quadrature.basis.stencil(knots).weights[:, 0]
         next_state, start = (
             (states - low) * (SMOOTH_CELLS / (high - low))
             for states in (quadrature.now.next_state, self.rule.economy.steady_state)
         )
         values, kept = self._observed(quadrature.variables, slice(None))
-        return weights[:, 0], next_state, start.ravel(), np.moveaxis(values, 0, -1), kept.T
+        # The variables that are kept come first, and any others fill up the lanes.
+        order = np.pad(np.argsort(~kept.T, kind="stable"), ((0, 0), (0, WIDTH))).copy()
+        next_state = next_state @ weights.swapaxes(1, 2)
+        return (
+            weights,
+            next_state,
+            start.ravel(),
+            np.moveaxis(values, 0, -1),
+            order,
+            kept.sum(axis=0).tolist(),
+        )
 
     def exact(self, row: int, knots: Array | None) -> Table:
         """From the model itself, at these states or else on a grid that suits the rule."""
@@ -122,28 +131,23 @@ class Tables:
         return values, ~(self.smoothness.unseen[:, rows] | (self.in_logs & (level <= 0)))
 
     def _chain_path(self, row: int) -> ShockPath:
-        chain = self.rule.economy.chain
-        return _chain_path(chain.transition[row].tobytes(), chain.stationary[row].tobytes(), self.settings)
-
-
-def _in_lanes(positions: Array) -> Array:
-    filled = np.zeros(padded(len(positions)), dtype=int)
-    filled[: len(positions)] = positions
-    return filled
+        chain, settings = self.rule.economy.chain, self.settings
+        assert settings.periods
+        size = settings.seed, settings.samples, settings.burn_in + settings.periods
+        return _chain_path(chain.transition[row].tobytes(), chain.stationary[row].tobytes(), *size)
 
 
 def _tabulated(
     knots: Array, now: Values, values: Array, positions: Array, start: float, shocks: ShockPath
 ) -> TabulatedRule:
-    variables = np.moveaxis(values, 0, -1).take(_in_lanes(positions), axis=2)
+    variables = np.moveaxis(values, 0, -1).take(np.resize(positions, padded(len(positions))), axis=2)
     return TabulatedRule(knots.copy(), now.next_state[0].copy(), start, variables, len(positions), shocks)
 
 
 # Neighbours in a sweep mostly share their shocks.
 @lru_cache(maxsize=16)
-def _chain_path(transition: bytes, stationary: bytes, settings: SimulationSettings) -> ShockPath:
-    assert settings.periods
-    uniforms = draws(settings.seed, settings.samples, settings.burn_in + settings.periods, False)
+def _chain_path(transition: bytes, stationary: bytes, seed: int, samples: int, length: int) -> ShockPath:
+    uniforms = draws(seed, samples, length, False)
     chances = np.frombuffer(stationary)
     return ShockPath(chain_path(np.frombuffer(transition).reshape(len(chances), -1), chances, uniforms))
 

@@ -40,7 +40,9 @@ class TabulatedRule(NamedTuple):
     def observe(self, samples: slice, settings: SimulationSettings) -> Array:
         """Observations (time, sample, variable) after the burn-in."""
         assert settings.aggregate
-        rows, beyond = (None if each is None else each[:, samples].copy() for each in self.shocks)
+        rows, beyond = (
+            each if each is None else np.ascontiguousarray(each[:, samples]) for each in self.shocks
+        )
         assert rows is not None
         periods, size = rows.shape
         places, shares = np.empty((size, periods), dtype=np.uint32), np.empty((size, periods))
