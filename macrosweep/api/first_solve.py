@@ -5,11 +5,11 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 
 from macrosweep.solvers.numerics.compiling import before_compiling
 from macrosweep.solvers.settings import Settings
 
-MESSAGE = "Compiling the solver's loops. This takes a few seconds, and is needed only once."
 _SAMPLES = "macrosweep.solvers.statistics.samples"
 
 
@@ -20,7 +20,7 @@ def announced_compiling(settings: Settings) -> Iterator[None]:
 
         def announce(module: str, is_kept: bool) -> None:
             before_compiling.remove(announce)
-            print(MESSAGE if is_kept else MESSAGE.partition(", and")[0] + ".", file=sys.stderr, flush=True)
+            _say_once()
             if is_kept and module != _SAMPLES and "cycle" in settings.output.include and _cores() > 1:
                 with suppress(OSError):
                     stack.enter_context(_compiling_ahead())
@@ -31,6 +31,11 @@ def announced_compiling(settings: Settings) -> Iterator[None]:
         finally:
             with suppress(ValueError):
                 before_compiling.remove(announce)
+
+
+@cache
+def _say_once() -> None:
+    print("Compiling the solver's loops for their first use. This takes a few seconds.", file=sys.stderr)
 
 
 def _cores() -> int:

@@ -6,7 +6,7 @@ import sys
 import numba
 import pytest
 
-from macrosweep.api.first_solve import announced_compiling
+from macrosweep.api.first_solve import _say_once, announced_compiling
 from macrosweep.solvers.settings import Settings
 
 SOURCE = "from macrosweep.solvers.numerics.compiling import kernel\n@kernel()\ndef double(x): return 2 * x\n"
@@ -16,6 +16,7 @@ def test_compiling_is_announced_once_and_loading_never(tmp_path, monkeypatch, ca
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     (tmp_path / "loops.py").write_text(SOURCE)
     for announcements in (1, 0):
+        _say_once.cache_clear()
         double = runpy.run_path(str(tmp_path / "loops.py"), run_name=__name__)["double"]
         with announced_compiling(Settings(output={"include": ()})):
             assert double(2) == double(2.0) == 4

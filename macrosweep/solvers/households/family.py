@@ -28,6 +28,7 @@ from macrosweep.solvers.statistics import cycle, ergodic
 MAX_ITERATIONS = 20_000
 # Stands for an income of zero, as a share of the mean, so that marginal utility stays finite.
 _LEAST_INCOME = 1e-12
+_LARGEST_GAP_IN_SHARES = 1e-6
 _ARRAYS = {
     "wealth_gini": ArraySpec("Gini coefficient of wealth", units="1"),
     "mass_at_limit": ArraySpec("share of households at the borrowing limit", units="1"),
@@ -77,7 +78,7 @@ def _solve(model: Aiyagari, p: Values, solver: SolverSettings) -> Outcome[Solved
         euler_error=equilibrium.euler_error,
         mean_euler_error=equilibrium.mean_euler_error,
     )
-    if reason := _inaccuracy(equilibrium, tolerance):
+    if reason := _inaccuracy(equilibrium, chain.stationary[0], tolerance):
         return replace(judged, status=Status.INACCURATE, reason=reason)
     solved = SolvedHouseholds(equilibrium, levels)
     return replace(judged, solution=solved, solved_by="endogenous_grid", arrays=_own_arrays(solved))
@@ -109,7 +110,7 @@ def _check_solvable(economy: Economy, levels: Array) -> None:
         raise Unsolved("the capital stock is too large or too small to compute", Status.NO_STEADY_STATE)
 
 
-def _inaccuracy(equilibrium: Equilibrium, tolerance: float) -> str | None:
+def _inaccuracy(equilibrium: Equilibrium, chances: Array, tolerance: float) -> str | None:
     if not equilibrium.euler_error <= tolerance:
         return (
             f"the Euler error is {equilibrium.euler_error:.1e} on {len(equilibrium.saving.problem.grid):,} "
@@ -120,6 +121,9 @@ def _inaccuracy(equilibrium: Equilibrium, tolerance: float) -> str | None:
             f"the distribution of wealth still moves by {equilibrium.distribution_error:.1e} on the finest "
             f"grid, above the tolerance of {DISTRIBUTION_TOLERANCE:g}"
         )
+    found = equilibrium.distribution
+    if found and not np.abs(found.mass.sum(axis=1) - chances).max() < _LARGEST_GAP_IN_SHARES:
+        return "the chain moves so rarely that the shares of incomes are not its own: use more shock_states"
     return None
 
 
