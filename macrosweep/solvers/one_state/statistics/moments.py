@@ -61,7 +61,7 @@ def integrate(rule: Rule, examined: smoothness.Smoothness) -> Integrals:
         moments, rough[:count] = _on_polynomials(rule, quadrature, misfit, noise, np.inf)
     rough &= quadrature.exists
     found = Integrals(moments, np.clip(quadrature.mean(binds), 0, 1), rough[:count])
-    for row in np.flatnonzero(rough.any(axis=0)):
+    for row in np.flatnonzero(rough.any(axis=0)).tolist():
         chosen = np.flatnonzero(rough[:, row])
         histogram, rough[chosen, row] = histograms.resolve(
             rule.take(slice(row, row + 1)), partial(_integrands, chosen=chosen), negligible[chosen]

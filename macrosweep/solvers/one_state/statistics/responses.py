@@ -124,7 +124,7 @@ def _expected_after(rule: Rule, next_states: Array, deviations: Array, periods: 
     if isinstance(rule.basis, Chebyshev):
         rough = ~smoothness.examine(rule).suits_polynomials(rule)
     else:
-        rough = smoothness.open_to_jumps(rule.economy).any(keepdims=True)
+        rough = np.array([smoothness.open_to_jumps(rule.economy).any()])
     for row in np.flatnonzero(rough)[:, None]:
         one = rule.take(row)
         knots = np.union1d(one.checked_bounds.at(np.linspace(0, 1, FINE_STATES)), one.quadrature.basis.nodes)
