@@ -155,7 +155,7 @@ def stationary_distribution(transition: Array) -> Array:
 
 def chain_moments(values: Array, transition: Array, stationary: Array) -> tuple[float, float, float]:
     """The mean, standard deviation and autocorrelation of one chain."""
-    mean = stationary @ values
+    mean = float(stationary @ values)
     centred = values - mean
     variance = stationary @ centred**2
     return mean, np.sqrt(variance), (stationary * centred) @ transition @ centred / variance

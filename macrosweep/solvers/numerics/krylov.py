@@ -20,7 +20,7 @@ def solve_expectational(
     y and `target` are (unknown, batch, shock, node), `left` is (unknown, term, batch, shock, node), `right`
     is (term, unknown, batch, shock, node), and `stencil` interpolates at each node's next state.
     """
-    used = left.any(axis=(0, 2, 3, 4))
+    used = np.array(left.any(axis=(0, 2, 3, 4)))
     # With no term in use, as where a constraint binds at every node, the kernel still needs one.
     used[0] |= not used.any()
 

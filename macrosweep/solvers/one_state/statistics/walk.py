@@ -27,14 +27,14 @@ class TabulatedRule(NamedTuple):
     next_state, start
         On (shock, knot), and in the first period; both in the units of `knots`.
     variables
-        On (shock, knot, variable), of which the first `count` are observed. The rest fill up whole lanes.
+        On (shock, knot, variable), of which the first `width` are observed. The rest fill up whole lanes.
     """
 
     knots: Array | None
     next_state: Array
     start: float
     variables: Array
-    count: int
+    width: int
     shocks: ShockPath
 
     def observe(self, samples: slice, settings: SimulationSettings) -> Array:
@@ -51,7 +51,7 @@ class TabulatedRule(NamedTuple):
         length = (periods - settings.burn_in) // settings.aggregate
         used = settings.aggregate if settings.aggregation == "mean" else 1
         # The last lanes of each observation spill into the next, so there is room for those of the last.
-        observed = np.empty(size * length * self.count + WIDTH)[:-WIDTH].reshape(size, length, self.count)
+        observed = np.empty(size * length * self.width + WIDTH)[:-WIDTH].reshape(size, length, self.width)
         first = settings.burn_in + settings.aggregate - used
         _observe(self.variables, places, shares, beyond, first, settings.aggregate, used, observed)
         return observed.swapaxes(0, 1)
