@@ -158,7 +158,7 @@ def chain_moments(values: Array, transition: Array, stationary: Array) -> tuple[
     mean = float(stationary @ values)
     centred = values - mean
     variance = stationary @ centred**2
-    return mean, np.sqrt(variance), (stationary * centred) @ transition @ centred / variance
+    return mean, math.sqrt(variance), float((stationary * centred) @ transition @ centred / variance)
 
 
 def shock_conflict(given: Mapping[str, object]) -> str | None:
