@@ -19,13 +19,21 @@ Workers = Annotated[
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask scheduler.")]
 
 
+class _Terminated(KeyboardInterrupt):
+    """A subclass, or one raised during an import could end Python with SIGINT's exit code, though caught."""
+
+
+def _terminate(_signal: int, _frame: object) -> None:
+    raise _Terminated
+
+
 @contextmanager
 def sigterm_as_interrupt() -> Iterator[None]:
     """A batch system's SIGTERM then stops a run as tidily as Ctrl-C does."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         yield
     finally:
