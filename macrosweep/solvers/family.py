@@ -66,7 +66,10 @@ class HasMoments(Solved, Protocol):
 
 
 class Simulation(Protocol):
-    """One calibration, ready to be simulated with the draws that all calibrations share."""
+    """One calibration, ready to be simulated with the draws that all calibrations share.
+
+    If logs will be taken, it may leave out positive constants, and list their positions as `constants`.
+    """
 
     def observe(self, samples: slice, settings: SimulationSettings) -> Array:
         """Return new observations of shape (time, sample, variable), aggregated and after the burn-in."""

@@ -46,6 +46,11 @@ def compute(solved: HasSimulations, settings: Settings) -> dict[str, Array]:
     mean, error = np.full((2, len(solved), count, MOMENTS + count), np.nan)
     batches = np.zeros((*mean.shape, BATCHES), dtype=np.int8)
     for row, (kept, source) in enumerate(solved.simulations(simulation, how.in_logs)):
+        if constants := getattr(source, "constants", None):
+            mean[row, constants, :2], error[row, constants, :2] = (
+                0.0,
+                0.0 if simulation.samples > 1 else np.nan,
+            )
         if len(kept):
             averages = SampleAverages(length, len(kept), how, simulation.hp_lambda)
             step = max(1, OBSERVATIONS_AT_ONCE // (length * len(kept)))

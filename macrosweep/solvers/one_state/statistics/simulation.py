@@ -43,10 +43,12 @@ class Tables:
 
     def interpolated(self, row: int) -> Table:
         """From the polynomials of the quadrature, which costs no evaluation of the model."""
-        weights, next_state, start, values, order, counts = self._polynomials
+        weights, next_state, start, values, order, counts, constant = self._polynomials
         count, shocks = counts[row], self._chain_path(row)
         variables = weights[row] @ values[row].take(order[row, : padded(count)], axis=2)
-        return order[row, :count], TabulatedRule(None, next_state[row], start[row], variables, count, shocks)
+        constants = constant[row].nonzero()[0].tolist()
+        table = TabulatedRule(None, next_state[row], start[row], variables, count, shocks, constants)
+        return order[row, :count], table
 
     @cached_property
     def _polynomials(self) -> tuple[Any, ...]:
@@ -59,6 +61,8 @@ class Tables:
             for states in (quadrature.now.next_state, self.rule.economy.steady_state)
         )
         values, kept = self._observed(quadrature.variables, slice(None))
+        constant = kept & self.in_logs & (values == values[..., :1, :1]).all(axis=(2, 3))
+        kept &= ~constant
         # The variables that are kept come first, and any others fill up the lanes.
         order = np.pad(np.argsort(~kept.T, kind="stable"), ((0, 0), (0, WIDTH))).copy()
         next_state = next_state @ weights.swapaxes(1, 2)
@@ -69,6 +73,7 @@ class Tables:
             np.moveaxis(values, 0, -1),
             order,
             kept.sum(axis=0).tolist(),
+            constant.T,
         )
 
     def exact(self, row: int, knots: Array | None) -> Table:

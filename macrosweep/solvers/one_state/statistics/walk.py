@@ -28,6 +28,8 @@ class TabulatedRule(NamedTuple):
         On (shock, knot), and in the first period; both in the units of `knots`.
     variables
         On (shock, knot, variable), of which the first `width` are observed. The rest fill up whole lanes.
+    constants
+        See `Simulation`.
     """
 
     knots: Array | None
@@ -36,6 +38,7 @@ class TabulatedRule(NamedTuple):
     variables: Array
     width: int
     shocks: ShockPath
+    constants: list[int] | None = None
 
     def observe(self, samples: slice, settings: SimulationSettings) -> Array:
         """Observations (time, sample, variable) after the burn-in."""
