@@ -113,7 +113,7 @@ def block_costs(folder: Path) -> None:
         for name, start, end in zip(("scheduler", "driver"), before, after, strict=True)
     }
 
-    spec = load_spec(smooth_spec(1000))
+    spec = load_spec(smooth_spec(LARGEST_BLOCK))
     options = Options(scheduler=address, block_size=LARGEST_BLOCK)
     with Sweep(spec, Folder.at(folder / "full"), options, Reporter()) as sweep:
         sweep.start()

@@ -45,3 +45,8 @@ def test_every_public_name_loads():
 
 def test_released_names_import_as_they_did():
     assert subprocess.run([sys.executable, "-c", RELEASED], cwd=ROOT.parent).returncode == 0
+
+
+def test_loops_compile_through_kernel_which_needs_no_writable_cache():
+    asks = re.compile(r"@.*jit\(.*cache=True")
+    assert [file.name for file in ROOT.rglob("*.py") if asks.search(file.read_text("utf-8"))] == []

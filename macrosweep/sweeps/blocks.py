@@ -12,14 +12,16 @@ from macrosweep.storage.tiling import Tiling
 if TYPE_CHECKING:
     from macrosweep.sweeps.spec.spec import Spec
 
-# In smooth points solved by `newton`, which take a few milliseconds each.
+# In smooth points solved by `newton`, which take about a millisecond each.
 SMALLEST_BLOCK = 16
-LARGEST_BLOCK = 1024
+LARGEST_BLOCK = 4096
 BLOCKS_PER_WORKER = 8
 # Past this many, blocks grow rather than multiply, which keeps the number of files in hand.
 MANY_BLOCKS = 10_000
 MOST_BLOCK_BYTES = 32 * 2**20
 _DEFAULT_SIMULATED_PERIODS = 50_000
+# Storing a point costs something, however quick it is to solve.
+_LEAST_COST = 0.25
 
 
 def point_bytes(layout: Layout) -> int:
@@ -51,7 +53,7 @@ def relative_cost(spec: Spec) -> float:
 def choose_tiling(spec: Spec, layout: Layout, workers: int, block_size: int | None = None) -> Tiling:
     points = spec.space.size
     if block_size is None:
-        cost = relative_cost(spec)
+        cost = max(relative_cost(spec), _LEAST_COST)
         fair_share = math.ceil(points / (BLOCKS_PER_WORKER * workers))
         block_size = int(
             max(min(fair_share, LARGEST_BLOCK / cost), SMALLEST_BLOCK / cost, points / MANY_BLOCKS)

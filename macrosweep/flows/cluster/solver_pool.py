@@ -11,7 +11,6 @@ import os
 import pickle
 import signal
 import socket
-import sys
 import threading
 import zlib
 from contextlib import suppress
@@ -40,6 +39,8 @@ SOLVER_ENVIRONMENT = {
     "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20),
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
 }
+# A larger batch takes more memory and is no faster.
+_LARGEST_BATCH = 1024
 _START_ATTEMPTS = 3
 _START_SECONDS = 600.0
 # Each failure costs a restart or a time-out, so a failed batch is cut into many pieces at once.
@@ -126,7 +127,7 @@ class SolverPool:
         self._idle: list[_Solver] = []
         self._all: set[_Solver] = set()
         self._closed = False
-        self._most_at_once = sys.maxsize
+        self._most_at_once = _LARGEST_BATCH
         self._lock = threading.Lock()
 
     def warm_up(self, count: int) -> None:
