@@ -69,6 +69,8 @@ class Equations(Family[EquationModel]):
         return METHODS[method].relative_cost(system_of(model, Values(**with_model_defaults(model, {}))))
 
     def check_request(self, model: EquationModel, request: Request, place: Callable[[str], str]) -> None:
+        if request.settings.output.irf_shock is not None:
+            raise InputError("output.irf_shock does not apply: give the shock's last value in irf_state")
         for name in request.settings.output.include:
             if name in ("irf", "variance_share") and not model.innovations:
                 raise InputError(f"output.include: the model has no shocks, so it has no {name!r}")

@@ -18,13 +18,15 @@ from macrosweep.solvers.variations import Variation
 class SolvedEquations(HasResponses, Protocol):
     """What every method's solved batch offers to `macrosweep.solve`."""
 
-    def simulate(self, innovations: Array) -> Array:
-        """Follow given innovations from the steady state without shocks.
+    def simulate(self, innovations: Array, state: Any = None) -> Array:
+        """Follow given innovations from the steady state without shocks, or from a state.
 
         Parameters
         ----------
         innovations
             Deviations from their means in their own units, of shape (period, innovation).
+        state
+            Last period's value of some states, by name. A method that cannot start there raises InputError.
 
         Returns
         -------

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from macrosweep.solvers.base_model import Rejection, Variable
-from macrosweep.solvers.equations.expressions import Symbol, symbols
+from macrosweep.solvers.equations.expressions import Symbol, call, symbols
 from macrosweep.solvers.equations.model import Calibration, Equation, EquationModel
 from macrosweep.solvers.models import matching
 from macrosweep.solvers.models.dmp import Dmp
@@ -111,8 +111,8 @@ class DmpCapital(EquationModel):
             log_ces(0, log_slack, p.matching_elasticity, p.exponent)
         )
         stated = {
-            "filling_cap": (contact_rate, np.minimum(matches_a_vacancy, p.highest_q)),
-            "finding_cap": (q, np.minimum(contact_rate, 1 / theta)),
+            "filling_cap": (contact_rate, call("min", matches_a_vacancy, p.highest_q)),
+            "finding_cap": (q, call("min", contact_rate, 1 / theta)),
             "job finding": (f, theta * q),
             "vacancies": (v, theta * searchers),
             "employment": (n, (1 - s) * n(-1) + f * searchers),

@@ -101,7 +101,9 @@ class SolvedPerturbation:
         paths += self.steady_state()[:, None, None]
         return paths[:, 1:], np.broadcast_to(paths[:, :1], paths[:, 1:].shape)
 
-    def simulate(self, innovations: Array) -> Array:
+    def simulate(self, innovations: Array, state: object = None) -> Array:
+        if state is not None:
+            raise InputError("state does not apply: a perturbation's simulation starts in the steady state")
         given = np.broadcast_to(innovations.T[..., None], (len(self), *innovations.T.shape, 1))
         paths = long_simulation(self.states, self.observed, given)
         return paths[..., 0].mT + self.steady_state()[:, None]

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from macrosweep.solvers.equations.projection.domain import favouring_tails
-from macrosweep.solvers.equations.projection.rule import Linearised, Paths, Rule, each_with_each
+from macrosweep.solvers.equations.projection.linearised import Linearised
+from macrosweep.solvers.equations.projection.rule import Paths, Rule, each_with_each
 from macrosweep.solvers.numerics.cubature import Cubature, normal_rule, ridge_rule
 from macrosweep.solvers.parameters import Array
 
 # A constraint that switches less often than this adds too little to the mean error to need a rule of its own.
-RARE = 0.005
+RARE = 0.002
 MAX_LEVEL = 6
 PERIODS_AT_ONCE = 50_000
 
@@ -23,6 +25,7 @@ class Errors(NamedTuple):
     mean: float
     largest: float
     sizes: Array | float = 0.0
+    at_kink: bool = False
 
 
 def switching_shares(paths: Paths) -> Array:
@@ -32,8 +35,8 @@ def switching_shares(paths: Paths) -> Array:
 
 
 def integration_level(degree: int, normals: int) -> int:
-    """Return the level of the solver's rule: exact for the polynomials themselves, unless shocks are many."""
-    return max(2, min(degree // 2 + 1, MAX_LEVEL if normals <= 2 else 4 if normals == 3 else 3))
+    """Return the level of the solver's rule, which rises with the degree as far as it can be afforded."""
+    return min((degree + 5) // 3, MAX_LEVEL if normals <= 2 else 4 if normals == 3 else 3)
 
 
 def tomorrows_innovations(linearised: Linearised, paths: Paths, degree: int, finer: bool) -> Cubature:
@@ -46,7 +49,8 @@ def tomorrows_innovations(linearised: Linearised, paths: Paths, degree: int, fin
     if shares.max(initial=0) < RARE or not count:
         nodes, weights = normal_rule(count, level + finer)
         return linearised.innovations(nodes), weights
-    nodes, weights = ridge_rule(count, max(level - 1, 2) + finer, (2 * level + 3) * (1 + finer) + finer)
+    points = (2 * level + 3) * (1 + finer) * (2 if count == 1 else 1) + finer
+    nodes, weights = ridge_rule(count, max(level - 2, 2) + finer, points)
     excess = paths.excesses[shares.argmax()]
     moves = np.nan_to_num(np.diff(np.tanh(excess / np.nanmean(np.abs(excess[np.isfinite(excess)]))), axis=0))
     direction = np.linalg.pinv(linearised.loading) @ np.tensordot(
@@ -66,21 +70,13 @@ def euler_errors(
     linearised, period = rule.linearised, rule.linearised.period
     today, yesterday = (paths.take(periods) for periods in (slice(1, None), slice(-1)))
     chosen, weights = favouring_tails(rule.coordinates(today.variables), count)
-    residuals, sizes = np.concatenate(
-        [
-            _expected_terms(
-                rule, today, yesterday, np.unravel_index(some, today.variables.shape[1:]), cubature
-            )
-            for some in np.array_split(chosen, 1 + len(chosen) * len(cubature[1]) // PERIODS_AT_ONCE)
-        ],
-        axis=2,
-    )
+    pieces = np.array_split(chosen, 1 + len(chosen) * len(cubature[1]) // PERIODS_AT_ONCE)
+    wheres = (np.unravel_index(each, today.variables.shape[1:]) for each in pieces)
+    found = zip(*(_expected_terms(rule, today, yesterday, where, cubature) for where in wheres), strict=True)
+    residuals, sizes, binds = (np.hstack(each) for each in found)
+    at_kink = bool((binds.any(axis=1) & ~binds.all(axis=1)).any() or switching_shares(paths).any())
     # An equation whose terms are all zero holds up to rounding, which is no error.
-    rounding = (
-        1e-9
-        * np.abs(linearised.first.today[0, period.forward])
-        @ linearised.scales[: linearised.first.today.shape[2]]
-    )
+    rounding = 1e-9 * linearised.equation_scales
     for row, index in enumerate(period.forward):
         if index in period.bounds:
             position, low, high = period.bounds[index]
@@ -94,22 +90,24 @@ def euler_errors(
         axis=0, initial=0
     )
     return (
-        Errors(float(errors @ weights), float(errors.max()), sizes)
+        Errors(float(errors @ weights), float(errors.max()), sizes, at_kink)
         if np.isfinite(errors).all()
         else Errors(np.inf, np.inf)
     )
 
 
 def _expected_terms(
-    rule: Rule, today: Paths, yesterday: Paths, where: tuple[Array, ...], cubature: Cubature
-) -> Array:
-    """The residuals and sizes, of shape (2, equation, state)."""
+    rule: Rule, today: Paths, yesterday: Paths, where: Sequence[Array], cubature: Cubature
+) -> tuple[Array, Array, Array]:
+    """The residuals and sizes, as (equation, state), and where each constraint binds tomorrow."""
     linearised, (nodes, weights) = rule.linearised, cubature
     period, points, system = linearised.period, linearised.first.points, linearised.first.points.system
-    now, before = today.variables[:, *where], yesterday.variables[:, *where]
+    now, before = today.variables[:, where[0], where[1]], yesterday.variables[:, where[0], where[1]]
     shape = (now.shape[1], len(weights))
-    ahead = rule.follow(*each_with_each(now[period.lagged], nodes), system.forward).reshape(-1, *shape)
-    innovations = today.innovations[:, *where]
+    wanted = np.concatenate([system.forward, len(period.variables) + np.arange(len(period.constraints))])
+    tomorrow = rule.follow(*each_with_each(now[period.lagged], nodes), wanted).reshape(len(wanted), *shape)
+    ahead, excesses = np.split(tomorrow, [len(system.forward)])
+    innovations = today.innovations[:, where[0], where[1]]
     rows = (
         *ahead,
         *now[: len(system.variables), :, None],
@@ -120,6 +118,7 @@ def _expected_terms(
     terms = period.forward_terms(
         lambda name, lead: values[name, lead] if (name, lead) in values else points.constants[name]
     )
-    return np.reshape(
+    expected = np.reshape(
         [np.broadcast_to(each, shape) @ weights for each in terms], (2, len(period.forward), shape[0])
     )
+    return expected[0], expected[1], excesses.reshape(len(excesses), shape[0] * shape[1]) > 0

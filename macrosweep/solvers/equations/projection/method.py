@@ -14,18 +14,18 @@ from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.equations.first_order import FirstOrder
 from macrosweep.solvers.equations.method import Method, SolvedEquations
 from macrosweep.solvers.equations.model import EquationModel
+from macrosweep.solvers.equations.projection.judgement import Accepted, Verdict
+from macrosweep.solvers.equations.projection.linearised import Linearised
 from macrosweep.solvers.equations.projection.period.expectations import Separated
-from macrosweep.solvers.equations.projection.period.program import period_of
-from macrosweep.solvers.equations.projection.refinement import (
-    MAX_ENTRIES,
-    Accepted,
-    Refinement,
-    Verdict,
-    entries,
+from macrosweep.solvers.equations.projection.period.structure import period_of
+from macrosweep.solvers.equations.projection.refinement import MAX_ENTRIES, Refinement, entries
+from macrosweep.solvers.equations.projection.results.solved import SolvedProjection, state_problem
+from macrosweep.solvers.equations.projection.results.statistics import (
+    Ergodic,
+    PolicySlices,
+    Responses,
+    Welfare,
 )
-from macrosweep.solvers.equations.projection.rule import Linearised
-from macrosweep.solvers.equations.projection.solved import SolvedProjection, state_problem
-from macrosweep.solvers.equations.projection.statistics import Ergodic, PolicySlices, Responses, Welfare
 from macrosweep.solvers.equations.system import System
 from macrosweep.solvers.family import Outcome, Statistic
 from macrosweep.solvers.inputs import check_inputs
@@ -43,9 +43,10 @@ SUSPECT_SD = 0.2
 
 
 def higher_degree(model: BaseModel, point: Point) -> Varied:
-    degree = int(np.nan_to_num(point.stored["degree"])) + 1
-    if not 1 < degree <= MAX_DEGREE:
-        raise DoesNotApply("the degree is at its limit" if degree > 1 else "the point has no degree")
+    """Half as high again, so that the flatter directions gain terms too."""
+    used = int(np.nan_to_num(point.stored["degree"]))
+    if (degree := min(math.ceil(1.5 * used), MAX_DEGREE)) <= used:
+        raise DoesNotApply("the degree is at its limit" if used else "the point has no degree")
     return Varied(point.changed("solver", degree=degree), f"degree {degree}")
 
 
@@ -107,10 +108,10 @@ class Projection(Method):
             return (
                 f"the model has {states} states, and a global solution takes up to {MAX_STATES}. At degree 3 "
                 f"it would need {terms:,} terms for each expectation, and about "
-                f"{entries(0, states, shocks, 3) * 16e-9:,.1f} GB. Use a perturbation."
+                f"{entries(0, terms, shocks, 3) * 16e-9:,.1f} GB. Use a perturbation."
             )
         # Shocks without variance may leave far fewer states, so a higher degree is judged at each point.
-        size = entries(period_of(system).width, states, shocks, 2)
+        size = entries(len(period_of(system).programs.fitting.outputs), math.comb(states + 2, 2), shocks, 2)
         if size > MAX_ENTRIES:
             return (
                 f"{states} states, {shocks} shocks and {len(system.variables)} variables need about "

@@ -5,61 +5,39 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import islice
 
 import numpy as np
 
-from macrosweep.schema import Standard, Status
-from macrosweep.solvers.equations.projection.errors import (
-    Errors,
-    euler_errors,
-    integration_level,
-    switching_shares,
-    tomorrows_innovations,
-)
+from macrosweep.schema import Status
+from macrosweep.solvers.equations.projection.basis import terms_of
+from macrosweep.solvers.equations.projection.domain import Domain, domain_of
+from macrosweep.solvers.equations.projection.errors import integration_level, tomorrows_innovations
 from macrosweep.solvers.equations.projection.fit import LEAST_NODES, NODES_A_TERM, fit
-from macrosweep.solvers.equations.projection.rule import Linearised, Paths, Rule
+from macrosweep.solvers.equations.projection.judgement import PATHS, Verdict, judge, limits
+from macrosweep.solvers.equations.projection.linearised import Linearised
+from macrosweep.solvers.equations.projection.rule import Paths, Rule, first_rule
 from macrosweep.solvers.numerics.cubature import normal_rule
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import MAX_DEGREE, Settings
 
-LARGEST_ERROR = 1e-3
-MEAN_TO_LARGEST = 0.01
 MAX_TERMS = 1400
 # The numbers in the largest arrays of one fit. It takes about twice their memory.
 MAX_ENTRIES = 30_000_000
-PATHS = 32
-# Every other pair of the paths that place the nodes has larger shocks, to reach the tails, and less weight.
-WIDER, WIDER_WEIGHT = 1.3, 0.2
-# Paths that start far apart, to see that they meet.
-WITNESSES = 4
-KEPT_PERIODS = 20_000
+MAX_FITS = 10
+# The polynomials go on as straight lines beyond this much of the simulated range. A kink has long tails.
+SMOOTH_MARGINS, KINKED_MARGINS = (1.1, 0.8), (0.9, 0.7, 0.55)
+# Up to this many terms, a fit costs less than its check.
+CHEAP_TERMS = 80
+# Smooth models are judged by their largest error too, so their nodes come from larger shocks.
+WIDER = 1.2
+NO_SOLUTION = "no solution was found that keeps the simulation within the domain of the equations"
 
 
-class Accepted(NamedTuple):
-    """A rule that is ok, and the simulation from the steady state that it was checked along."""
-
-    rule: Rule
-    paths: Paths
-    burn_in: int
-    errors: Errors
-
-
-class Verdict(NamedTuple):
-    """How a calibration ended."""
-
-    status: Status
-    reason: str = ""
-    errors: Errors = Errors(np.nan, np.nan)
-    standard: Standard = Standard.NONE
-    accepted: Accepted | None = None
-
-
-def entries(width: int, states: int, normals: int, degree: int) -> int:
-    """Return how many numbers the largest arrays of one fit hold, given a period's `width`."""
-    terms = math.comb(states + degree, degree)
+def entries(outputs: int, terms: int, normals: int, degree: int) -> int:
+    """Return how many numbers the largest arrays of one fit hold, if a period has this many outputs."""
     nodes = len(normal_rule(normals, integration_level(degree, normals))[1])
-    return (NODES_A_TERM * terms + LEAST_NODES) * (nodes * (terms + 2 * width**2) + 3 * terms)
+    return (NODES_A_TERM * terms + LEAST_NODES) * (nodes * (terms + 2 * outputs) + 3 * terms)
 
 
 @dataclass(frozen=True)
@@ -70,197 +48,134 @@ class Refinement:
     settings: Settings
     starts: Array | None = None
 
-    @property
-    def largest_error(self) -> float:
-        return self.settings.solver.tolerance or LARGEST_ERROR
-
-    @property
-    def mean_error(self) -> float:
-        return MEAN_TO_LARGEST * self.largest_error
-
     def solve(self) -> Verdict:
-        placed = self._placed(1.0)
-        if placed is None:
-            return Verdict(
-                Status.NOT_CONVERGED,
-                "no solution was found: the simulation leaves the domain of the equations",
-            )
-        verdict, best = None, (Errors(np.inf, np.inf), *placed)
-        for rule, paths, is_last in self._ladder(*placed):
-            ordinary = _ordinary(paths)
-            cubature = tomorrows_innovations(self.linearised, ordinary, rule.basis.degree, finer=True)
-            errors = euler_errors(rule, ordinary, 50, cubature)
-            if self.settings.solver.degree:
-                best = (errors, rule, paths)
-                continue
-            if errors.mean <= best[0].mean:
-                best, verdict = (errors, rule, paths), None
-            # The laxer standard of a kink is for when a higher degree has been tried.
-            if self.standard(errors, ordinary if rule.basis.degree > 2 or is_last else None):
-                verdict = self.judge(rule, paths)
+        """Return the first verdict that is ok, or else the one with the least mean error."""
+        degree = self.settings.solver.degree
+        reason = (
+            f"degree {degree} has too many terms, or no solution was found at it" if degree else NO_SOLUTION
+        )
+        failures = [Verdict(Status.NOT_CONVERGED, reason)]
+        for rule, explored in self._candidates():
+            if degree in (None, rule.basis.degree):
+                verdict = judge(rule, explored, self.settings)
                 if verdict.status == Status.OK:
                     return verdict
-        if self.settings.solver.degree not in (None, best[1].basis.degree):
-            return Verdict(
-                Status.NOT_CONVERGED, f"no solution was found at degree {self.settings.solver.degree}"
-            )
-        return verdict or self.judge(*best[1:])
+                failures.append(verdict)
+        return min(reversed(failures), key=lambda each: np.nan_to_num(each.errors.mean, nan=np.inf))
 
-    def standard(self, errors: Errors, paths: Paths | None) -> Standard:
-        """Return the standard that the errors meet. A kink's needs paths on which a constraint switches."""
-        if errors.largest <= self.largest_error and errors.mean <= self.mean_error:
-            return Standard.LARGEST_ERROR
-        if paths and switching_shares(paths).any() and errors.mean <= self.settings.solver.kink_tolerance:
-            return Standard.MEAN_ERROR
-        return Standard.NONE
+    def _candidates(self) -> Iterator[tuple[Rule, Paths]]:
+        """Yield converged rules of rising degree, each with the paths that it was fitted on.
 
-    def judge(self, rule: Rule, explored: Paths) -> Verdict:
-        """Check a rule along a long simulation with other draws than placed its nodes."""
-        linearised, burn_in = self.linearised, 3 * self.linearised.memory // 2
-        kept = max(
-            math.ceil((self.settings.solver.path_periods or KEPT_PERIODS) / PATHS), 2 * linearised.memory
-        )
-        generator = np.random.default_rng([self.settings.simulation.seed, 1])
-        normals = generator.standard_normal((burn_in + kept, PATHS, linearised.normals)).transpose(2, 0, 1)
-        lagged = np.hstack([linearised.steady_lags(PATHS), _extremes(rule, _ordinary(explored))])
-        whole = rule.simulate(
-            lagged, linearised.innovations(normals[..., np.arange(lagged.shape[1]) % PATHS])
-        )
-        if (undefined := ~np.isfinite(whole.variables).all(axis=(1, 2))).all():
-            return Verdict(
-                Status.EXPLOSIVE, "the simulation reaches a state in which the equations have no solution"
-            )
-        if undefined.any():
-            name = linearised.period.variables[undefined.argmax()]
-            return Verdict(Status.INACCURATE, f"the simulation reaches a state in which {name} is undefined")
-        ends = rule.coordinates(whole.variables[:, -1])
-        if not np.abs(ends[:, PATHS:] - ends[:, : ends.shape[1] - PATHS]).max(initial=0) < 0.5:
-            return Verdict(
-                Status.EXPLOSIVE, "the solution is not stable: paths with the same shocks do not meet"
-            )
-        paths = whole.take(slice(burn_in, None), slice(PATHS))
-        errors = euler_errors(
-            rule, paths, 300, tomorrows_innovations(linearised, paths, rule.basis.degree, finer=True)
-        )
-        if standard := self.standard(errors, paths):
-            return Verdict(
-                Status.OK,
-                "",
-                errors,
-                standard,
-                Accepted(rule, whole.take(paths=slice(PATHS)), burn_in, errors),
-            )
-        return Verdict(Status.INACCURATE, self._shortfall(errors, paths, rule.basis.degree), errors)
-
-    def _shortfall(self, errors: Errors, paths: Paths, degree: int) -> str:
-        if np.isinf(errors.mean):
-            return (
-                "a large shock can lead from a simulated state to one in which the equations have no solution"
-            )
-        if switching_shares(paths).any():
-            what, error, limit = "mean", errors.mean, self.settings.solver.kink_tolerance
-        elif errors.mean > self.mean_error:
-            what, error, limit = "mean", errors.mean, self.mean_error
-        else:
-            what, error, limit = "largest", errors.largest, self.largest_error
-        return f"the {what} Euler error is {error:.1e} at degree {degree}, above the tolerance of {limit:g}"
-
-    def _placed(self, size: float) -> tuple[Rule, Paths] | None:
-        """A quadratic rule on its own simulation, at this relative size of shocks: perhaps via smaller."""
-        rule = self.linearised.first_rule(0.03 * math.sqrt(self.mean_error))
-        paths = self._explored(rule, None, size)
-        placed = self._settled(rule, paths, size) if paths else None
-        if placed is None and size > 0.2 and (smaller := self._placed(size / 1.6)):
-            placed = self._settled(*smaller, size)
-        return placed
-
-    def _settled(self, rule: Rule, paths: Paths, size: float) -> tuple[Rule, Paths] | None:
-        """Risk moves the ergodic set, so follow it until it stays put."""
-        for _ in range(5):
-            if (step := self._refitted(rule, paths, min(2, self.settings.solver.degree or 2), size)) is None:
-                return None
-            rule, paths = step
-            coordinates = rule.coordinates(paths.variables)
-            if np.sqrt((coordinates**2).mean(axis=1)).max(initial=0) < 1.5:
-                break
-        return rule, paths
-
-    def _ladder(self, rule: Rule, paths: Paths) -> Iterator[tuple[Rule, Paths, bool]]:
-        """Yield each degree's rule and paths, and whether it is the last."""
-        degree, failures, wanted = rule.basis.degree, 0, self.settings.solver.degree
-        while True:
-            states = len(rule.basis.rotation)
-            following = min(degree + (2 if states <= 4 else 1), wanted or MAX_DEGREE)
-            size = entries(self.linearised.period.width, states, self.linearised.normals, following)
-            is_last = (
-                following == degree or size > MAX_ENTRIES or math.comb(states + following, states) > MAX_TERMS
-            )
-            if not failures:
-                yield rule, paths, is_last
-            if is_last or failures == 2:
+        A fit that fails is tried again with straighter tails, and then at a lower degree.
+        """
+        if not (placed := self._placed()):
+            return
+        (rule, paths), reached, margins = placed, 0, list(self._margins)
+        domain = domain_of(rule, paths.points, margins[0])
+        degree = self._following(reached, domain.rule.basis.costs)
+        for _ in range(MAX_FITS):
+            if not degree:
                 return
-            degree, step = following, self._refitted(rule, paths, following, 1.0)
-            (rule, paths), failures = step or (rule, paths), 0 if step else failures + 1
+            if (count := 4 * (_count(domain.rule.basis.costs, degree) // 20)) > paths.variables.shape[2]:
+                paths = self._explored(rule, paths, 1.0, count) or paths
+                domain = domain_of(rule, paths.points, margins[0])
+            fitted = self._fitted(rule, domain, paths, degree, 1.0)
+            if fitted:
+                yield fitted, paths
+            if fitted and (explored := self._explored(fitted, paths, 1.0)):
+                rule, paths, reached = fitted, explored, degree
+                domain = domain_of(rule, paths.points, margins[0])
+                degree = (
+                    degree if _has_moved(rule, paths) else self._following(reached, domain.rule.basis.costs)
+                )
+            elif len(margins) > 1:
+                del margins[0]
+                domain = domain_of(rule, paths.points, margins[0])
+            else:
+                lower = (max(reached, 2) + degree) // 2
+                degree = lower if reached < lower < degree else 0
 
-    def _refitted(self, rule: Rule, paths: Paths, degree: int, size: float) -> tuple[Rule, Paths] | None:
-        states = len(rule.basis.rotation) or len(self.linearised.period.arguments)
-        while paths.variables.shape[2] < math.comb(states + degree, degree) / 5:
-            if (more := self._explored(rule, paths, size, 2 * paths.variables.shape[2])) is None:
-                return None
-            paths = more
-        nodes, weights = tomorrows_innovations(self.linearised, _ordinary(paths), degree, finer=False)
-        means = self.linearised.means[:, None]
-        is_wider = np.broadcast_to(_is_wider(paths.variables.shape[2]), paths.variables.shape[1:])
-        tolerance, steps = 1e-3 * self.mean_error, self.settings.solver.max_iterations or 30
-        sample = paths.variables.reshape(len(paths.variables), -1)
-        importance = np.where(is_wider, WIDER_WEIGHT, 1.0).ravel()
-        fitted = fit(
-            rule, sample, importance, (means + size * (nodes - means), weights), degree, tolerance, steps
+    @property
+    def _margins(self) -> tuple[float, ...]:
+        return KINKED_MARGINS if self.linearised.period.constraints else SMOOTH_MARGINS
+
+    def _following(self, degree: int, costs: tuple[float, ...]) -> int:
+        """The next degree: about twice the terms, or 0 if that is past the limits."""
+        linearised, highest = self.linearised, self.settings.solver.degree or MAX_DEGREE
+        budget, chosen = max(2.5 * _count(costs, degree), CHEAP_TERMS), 0
+        for trial in range(min(max(degree + 1, 2), highest), min(max(degree, 2) + 4, highest) + 1):
+            terms = _count(costs, trial)
+            size = entries(len(linearised.period.programs.fitting.outputs), terms, linearised.normals, trial)
+            if (
+                size > MAX_ENTRIES
+                or terms > MAX_TERMS
+                or (chosen and (terms > budget or size > MAX_ENTRIES / 10))
+            ):
+                break
+            chosen = trial
+        return chosen if chosen > degree else 0
+
+    def _placed(self) -> tuple[Rule, Paths] | None:
+        """A quadratic rule and its simulation, reached by way of smaller shocks if need be."""
+        rule = first_rule(self.linearised, math.sqrt(limits(self.settings)[0]))
+        paths, reached, size = None, 0.0, 1.0
+        for _ in range(MAX_FITS):
+            sample = self._explored(rule, paths, size)
+            fitted = sample and self._fitted(
+                rule, domain_of(rule, sample.points, self._margins[0]), sample, 2, size
+            )
+            if fitted and (explored := self._explored(fitted, sample, size)):
+                if size == 1:
+                    return fitted, explored
+                rule, paths, reached, size = fitted, explored, size, min(1.5 * size, 1.0)
+            elif (size := (reached + size) / 2) < max(1.1 * reached, 0.1):
+                break
+        return None
+
+    def _fitted(self, rule: Rule, domain: Domain, paths: Paths, degree: int, size: float) -> Rule | None:
+        nodes, weights = tomorrows_innovations(self.linearised, paths, degree, finer=False)
+        means, steps = self.linearised.means[:, None], self.settings.solver.max_iterations or 20
+        return fit(
+            rule, domain, degree, (means + size * (nodes - means), weights), limits(self.settings)[0], steps
         )
-        explored = self._explored(fitted, paths, size) if fitted else None
-        return (fitted, explored) if fitted and explored else None
 
     def _explored(self, rule: Rule, before: Paths | None, size: float, count: int = 0) -> Paths | None:
-        """Simulate on from where `before` ended. A path that dies is replaced by a copy of one that lives."""
+        """Simulate on from where `before` ended, and keep the paths that live, if most do."""
         linearised = self.linearised
-        count = count or (before.variables.shape[2] if before else PATHS)
+        count = max(count, PATHS)
         lagged = before.variables[linearised.period.lagged, -1] if before else linearised.steady_lags(count)
         lagged = lagged[:, np.arange(count) % lagged.shape[1]]
         if self.starts is not None:
-            lagged[:, : count // 2] = self.starts[:, np.arange(count // 2) // 4 % self.starts.shape[1]]
-        draws = np.random.default_rng(0).standard_normal((linearised.memory, count // 2, linearised.normals))
+            lagged[:, : count // 2] = self.starts[:, np.arange(count // 2) // 2 % self.starts.shape[1]]
+        # A first-order rule drifts from where risk will hold the states, so it is not followed for long.
+        periods = (
+            max(linearised.memory, 64 * rule.basis.degree) if before else max(linearised.memory // 4, 40)
+        )
+        draws = np.random.default_rng(0).standard_normal((periods, count // 2, linearised.normals))
         # Opposite draws in pairs leave skewness to the model alone.
-        normals = (
-            np.stack([draws, -draws], axis=2)
-            .reshape(linearised.memory, count, draws.shape[2])
-            .transpose(2, 0, 1)
-        )
-        paths = rule.simulate(
-            lagged, linearised.innovations(size * np.where(_is_wider(count), WIDER, 1.0) * normals)
-        )
-        lives = np.isfinite(paths.variables[linearised.period.lagged]).all(axis=(0, 1)) & np.isfinite(
-            paths.variables[0]
-        ).all(axis=0)
-        living = np.flatnonzero(lives & ~_is_wider(count))
-        if len(living) < 3 * count / 8:
-            return None
-        return (
-            paths
-            if lives.all()
-            else paths.take(paths=np.where(lives, np.arange(count), np.resize(living, count)))
-        )
+        normals = np.stack([draws, -draws], axis=2).reshape(periods, count, draws.shape[2]).transpose(2, 0, 1)
+        size *= 1.0 if linearised.period.constraints or not before else WIDER
+        paths = rule.simulate(lagged, linearised.innovations(size * normals))
+        lives = np.isfinite(paths.variables[[0, *linearised.period.lagged]].sum(axis=(0, 1)))
+        if before and self.starts is None:
+            near = lives & _stays_near(paths, before, linearised)
+            lives = near if near.mean() > 0.6 else lives
+        return paths if lives.all() else paths.take(paths=lives) if lives.mean() > 0.6 else None
 
 
-def _is_wider(count: int) -> Array:
-    return np.arange(count) % 4 >= 2
+def _stays_near(paths: Paths, before: Paths, linearised: Linearised) -> Array:
+    """False for a path that ends far beyond the others and beyond `before`: it follows no fitted rule."""
+    arguments = linearised.period.arguments
+    centre = np.median(before.points[arguments], axis=1)[:, None, None]
+    gaps, known = (np.abs(each.variables[arguments] - centre) for each in (paths, before))
+    usual = np.nanmedian(np.sqrt((gaps**2).mean(axis=1)), axis=1) + linearised.noise[arguments]
+    return (gaps[:, -1] <= np.maximum(8 * usual, 2 * known.max(axis=(1, 2)))[:, None]).all(axis=0)
 
 
-def _ordinary(paths: Paths) -> Paths:
-    return paths.take(paths=~_is_wider(paths.variables.shape[2]))
+def _count(costs: tuple[float, ...], degree: int) -> int:
+    return sum(1 for _ in islice(terms_of(costs, degree), MAX_TERMS + 1))
 
 
-def _extremes(rule: Rule, paths: Paths) -> Array:
-    """The farthest state of each of the paths that stray the most, as (lagged variable, path)."""
-    distance = (rule.coordinates(paths.variables) ** 2).sum(axis=0).reshape(paths.variables.shape[1:])
-    farthest = np.argsort(-distance.max(axis=0))[:WITNESSES]
-    return paths.variables[:, distance.argmax(axis=0)[farthest], farthest][rule.linearised.period.lagged]
+def _has_moved(rule: Rule, paths: Paths) -> bool:
+    """Whether risk has taken the ergodic set well away from the domain that the rule was fitted on."""
+    return bool((rule.coordinates(paths.variables) ** 2).mean(axis=1).max(initial=0) > 4)

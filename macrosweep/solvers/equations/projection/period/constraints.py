@@ -21,18 +21,27 @@ class Constraint(NamedTuple):
 
 
 def kinks(system: System, model: Separated) -> Iterator[Constraint]:
-    """Yield each max, min, abs, sign and inequality of a variable. A max or min binds at a constant."""
+    """Yield each max, min, abs, sign and inequality of a variable.
+
+    A max or min binds at its constant side, or else at the side that is more than a single variable.
+    """
 
     def moves(root: Expression) -> bool:
         names = (node.name for node in walk([root]) if isinstance(node, Symbol))
         return any(name in system.position or name in system.innovations for name in names)
 
+    excess: Expression
     for index in system.kinked:
         for node in walk([system.residuals[index]]):
             match node:
                 case Call("max" | "min", (a, b)):
-                    free, bound = (a, b) if moves(a) else (b, a)
-                    excess, is_mutual = bound - free if node.function == "max" else free - bound, moves(bound)
+                    free, bound = sorted(
+                        (a, b), key=lambda each: (not moves(each), not isinstance(each, Symbol))
+                    )
+                    excess, is_mutual = (
+                        bound - free if node.function == "max" else free - bound,
+                        moves(bound) and isinstance(free, Symbol) == isinstance(bound, Symbol),
+                    )
                 case Call("abs" | "sign", (a,)):
                     excess, is_mutual = -a, False
                 case Call("<" | "<=", (a, b)):

@@ -35,11 +35,11 @@ Term = tuple[Expression, Expression]
 
 
 class _Split(NamedTuple):
-    """An expression as a sum of terms. `beyond_states` if it uses more of today than the states."""
+    """An expression as a sum of terms. If `stays_apart`, they are not to share an expectation."""
 
     terms: list[Term]
     looks_ahead: bool
-    beyond_states: bool
+    stays_apart: bool
 
 
 def dated_names(roots: Iterable[Expression], lead: int) -> set[str]:
@@ -56,20 +56,21 @@ class Separated:
     ----------
     variables
         The system's, and then copies of any lags and innovations that have to be arguments.
-    copied
-        The symbol that each copy holds.
+    sources
+        For each copy and each new constant, the symbol whose steady state it shares.
     residuals
         One for each variable, with the symbols of `expectations` in place of the leads.
     integrands
         What each expectation averages, as tomorrow sees it: its own variables, and the arguments at a lag.
-    arguments
-        The variables that the expectations depend on.
+    arguments, lagged
+        The variables that the expectations depend on, and all that tomorrow needs, with the states first.
     """
 
     def __init__(self, system: System) -> None:
         self._innovations, self._moving = set(system.innovations), {*system.variables, *system.innovations}
         self._states = _lasting_states(system)
-        self.copied: dict[str, Symbol] = {}
+        self._copied: dict[str, Symbol] = {}
+        self.sources: dict[str, str] = {}
         sums = [each.terms for each in fold(system.residuals, self._split)]
         futures = [future for terms in sums for _, future in terms if future is not ONE]
         slots = dict(zip(futures, Evaluator(futures).outputs, strict=True))
@@ -82,10 +83,13 @@ class Separated:
             reduce(add, (_times(known, expected.get(future, ONE)) for known, future in terms))
             for terms in sums
         ]
-        self.residuals += [Symbol(name) - original for name, original in self.copied.items()]
-        self.variables = (*system.variables, *self.copied)
+        self.residuals += [Symbol(name) - original for name, original in self._copied.items()]
+        self.variables = (*system.variables, *self._copied)
         needed = (self._states | dated_names(self.integrands, -1)) if futures else set()
         self.arguments = [name for name in self.variables if name in needed]
+        self.lagged = list(
+            dict.fromkeys([*(system.variables[each] for each in system.states), *self.arguments])
+        )
 
     def from_tomorrow(self, node: Expression) -> Expression:
         """Date a symbol inside an expectation as tomorrow does. Pass this to `substitute`."""
@@ -94,45 +98,72 @@ class Separated:
         if node.lead >= 0 and node.name not in self._innovations:
             return node(-1)
         name = f"copy of {node.name}"
-        self.copied[name] = node
+        self._copied[name], self.sources[name] = node, node.name
         return Symbol(name, -1)
 
     def _split(self, node: Expression, inner: list[_Split]) -> _Split:
         looks_ahead = any(each.looks_ahead for each in inner)
-        beyond_states = any(each.beyond_states for each in inner)
+        stays_apart = any(each.stays_apart for each in inner)
         if isinstance(node, Symbol) and node.name in self._moving:
             looks_ahead = node.lead > 0
-            beyond_states = node.lead < 0 or (node.lead == 0 and node.name not in self._states)
+            stays_apart = node.lead < 0 or (node.lead == 0 and node.name not in self._states)
         if not looks_ahead:
-            return _Split([(node, ONE)], False, beyond_states)
+            return _Split([(node, ONE)], False, stays_apart)
+        # A net rate is zero at rest and has no log, while the two sides of x − 1 both have one.
+        match node:
+            case Call("-", (_, Number(1.0))):
+                stays_apart = True
         terms = self._taken_apart(node, inner) if isinstance(node, Call) else None
-        return _Split(terms or [(ONE, node)], True, beyond_states)
+        return _Split(terms or [(ONE, node)], True, stays_apart)
 
     def _taken_apart(self, node: Call, inner: list[_Split]) -> list[Term] | None:
         if node.function in ("+", "-", "neg"):
-            last = inner[-1].terms if node.function == "+" else [(-a, b) for a, b in inner[-1].terms]
+            last: list[Term] = (
+                inner[-1].terms if node.function == "+" else [(-a, b) for a, b in inner[-1].terms]
+            )
             return last if node.function == "neg" else inner[0].terms + last
-        # A sum that can stay inside does, so that one expectation serves it.
+        # A sum that uses no more of today than the states stays whole, so one expectation serves it.
         operands = [
-            each.terms if each.beyond_states or len(each.terms) == 1 else [(ONE, argument)]
+            each.terms if each.stays_apart or len(each.terms) == 1 else [(ONE, argument)]
             for argument, each in zip(node.arguments, inner, strict=True)
         ]
         match node.function, operands:
             case "*", [left, right]:
                 return _product(left, right)
-            case "/", [left, [(known, future)]]:
+            case "/", [left, right]:
+                known, future = right[0] if len(right) == 1 else (ONE, node.arguments[1])
                 return [(_over(a, known), _over(b, future)) for a, b in left]
-            case "^", [base, _] if self._is_constant(node.arguments[1]):
-                return _power(base, node.arguments[1])
-            case "sqrt", [base]:
-                return _power(base, Number(0.5))
-            case "log", [[(known, future)]] if known is not ONE:
-                return [(call("log", abs(known)), ONE), (ONE, call("log", abs(future)))]
+            case "^", [base, [(Number(2.0), _)]]:
+                return _product(base, base)
+            case "^" | "sqrt" | "log", [[(known, future)], *_] if known is not ONE:
+                return self._of_product(node, known, future)
             case "exp", [terms] if all(b is ONE or self._is_constant(a) for a, b in terms):
-                parts = [a for a, b in terms if b is ONE], [_times(a, b) for a, b in terms if b is not ONE]
-                known, future = (call("exp", reduce(add, each)) if each else ONE for each in parts)
-                return [(known, future)]
+                future = reduce(add, (_times(a, b) for a, b in terms if b is not ONE))
+                known = reduce(add, (a for a, b in terms if b is ONE), rest := self._at_rest(future))
+                return [(call("exp", known), call("exp", future - rest))]
         return None
+
+    def _of_product(self, node: Call, known: Expression, future: Expression) -> list[Term] | None:
+        """Against its steady state, a factor is positive, and its power cannot overflow."""
+        exponent = node.arguments[1:]
+        if not all(map(self._is_constant, exponent)):
+            return None
+        if not any(
+            isinstance(each, Number) and each.value > 0 and each.value.is_integer() for each in exponent
+        ):
+            rest = self._at_rest(future)
+            known, future = known * rest, future / rest
+        known, future = (call(node.function, each, *exponent) for each in (known, future))
+        return [(known, ONE), (ONE, future)] if node.function == "log" else [(known, future)]
+
+    def _at_rest(self, root: Expression) -> Expression:
+        def frozen(node: Expression) -> Expression:
+            if not isinstance(node, Symbol) or node.name not in self._moving:
+                return node
+            self.sources[name := f"{node.name} at rest"] = node.name
+            return Symbol(name)
+
+        return substitute([root], frozen)[0]
 
     def _is_constant(self, root: Expression) -> bool:
         return not any(isinstance(node, Symbol) and node.name in self._moving for node in walk([root]))
@@ -150,18 +181,6 @@ def _product(left: Sequence[Term], right: Sequence[Term]) -> list[Term] | None:
     if min(len(left), len(right)) > 1 and len(left) * len(right) > MAX_TERMS:
         return None
     return [(_times(a, c), _times(b, d)) for (a, b), (c, d) in product(left, right)]
-
-
-def _power(base: Sequence[Term], exponent: Expression) -> list[Term] | None:
-    if isinstance(exponent, Number) and exponent.value == 2:
-        return _product(base, base)
-    if len(base) > 1 or base[0][0] is ONE:
-        return None
-    known, future = base[0]
-    if isinstance(exponent, Number) and exponent.value.is_integer():
-        return [(known**exponent, future**exponent)]
-    # The base may be a ratio of two negative values, as with recursive utility.
-    return [(abs(known) ** exponent, abs(future) ** exponent)]
 
 
 def _lasting_states(system: System) -> set[str]:

@@ -42,7 +42,7 @@ class Program(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """linear · a + coefficients · monomials(u), where u = rotation · (a − centre), clipped to [low, high].
+    """linear · a + coefficients · monomials(u), where u = rotation · a − centre; linear beyond [low, high].
 
     `gradient` has the coefficients of each derivative by u, of shape (expectation × coordinate, lower term).
     """

@@ -16,29 +16,16 @@ from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.parameters import Array
 
 # In the order of `_run` and `_scalar`. In "chain", a factor of zero wins over an infinite one.
+# "curve" is log(1 + y x)/y, or x at y = 0, and "uncurve" undoes it.
 OPERATIONS = (
-    *("+", "-", "*", "/", "chain", "neg", "max", "min", "<", "<="),
-    *("^", "exp", "log", "expm1", "log1p", "sqrt", "abs", "sign", "==", "!=", "cbrt", "erf", "normcdf"),
-    *(
-        "normpdf",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asinh",
-        "acosh",
-        "atanh",
-    ),
+    *("+", "-", "*", "/", "chain", "neg", "max", "min", "<", "<=", "^", "exp", "log", "curve", "uncurve"),
+    *("expm1", "log1p", "sqrt", "abs", "sign", "==", "!=", "cbrt", "erf", "normcdf", "normpdf"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
 PATHS_AT_ONCE = 64
-MAX_TRIALS = 100
+MAX_TRIALS = 80
 # A step this short is taken even uphill, which carries it across a kink.
-FORCED_SHARE = 2.0**-8
+FORCED_SHARE = 2.0**-6
 
 
 @kernel(error_model="numpy")
@@ -48,6 +35,7 @@ def solve_periods(
     constants: Array,
     scales: Array,
     accuracy: float,
+    orientation: float,
     lagged: Array,
     innovations: Array,
     start: Array,
@@ -59,6 +47,8 @@ def solve_periods(
     ----------
     scales, accuracy
         Newton's method ends with a step that is within `accuracy` of each unknown's scale.
+    orientation
+        The sign of the Jacobian's determinant in the steady state, or 0 if it is not known.
     lagged, innovations
         Shapes (lagged variable, path) and (innovation, period, path).
     start, is_warm
@@ -69,7 +59,7 @@ def solve_periods(
     results = np.empty((len(program.outputs), periods, paths))
     registers, alive = np.empty((program.size, width)), np.ones(width, dtype=np.bool_)
     for index in range(len(constants)):
-        registers[index] = constants[index]
+        _fill(registers, index, constants[index])
     _run(program.setup, registers, alive)
     state, solution = np.empty((len(lagged), width)), np.empty((len(start), width))
     for block in range(0, paths, width):
@@ -86,7 +76,7 @@ def solve_periods(
                 for path in range(width):
                     registers[register, path] = innovations[row, period, first + path]
             _run(program.before, registers, alive)
-            _newton(program, fitted, registers, solution, scales, accuracy, alive, is_warm)
+            _newton(program, fitted, registers, solution, scales, accuracy, orientation, alive, is_warm)
             _write(registers, program.unknowns, solution)
             _expect(program, fitted, registers, alive, is_warm)
             _run(program.to_outputs, registers, alive)
@@ -105,13 +95,19 @@ def _newton(
     solution: Array,
     scales: Array,
     accuracy: float,
+    orientation: float,
     alive: Array,
     is_warm: bool,
 ) -> None:
-    """Move `solution` to each path's root, halving any step that does not lower the residuals."""
+    """Move `solution` to each path's root, halving any step that does not lower the residuals.
+
+    Where the equations turn back on themselves, as under a cap on matches, the determinant changes sign.
+    The step is then reversed, which leads over the fold to a stable root (Branin, 1972).
+    """
     count, width = solution.shape
     step, weights, system = np.zeros((count, width)), np.ones((count, width)), np.empty((count, count + 1))
-    share, best, going = np.ones(width), np.full(width, np.inf), alive.copy()
+    share, reach, leap = np.ones(width), np.ones(width), np.ones(width)
+    best, going = np.full(width, np.inf), alive.copy()
     for row, register in enumerate(program.guess[: 0 if is_warm else count]):
         for path in range(width):
             gap = registers[register, path] - solution[row, path]
@@ -137,17 +133,22 @@ def _newton(
                 for column in range(count + 1):
                     system[row, column] *= weights[row, path]
                 misfit += system[row, count] ** 2
-            is_taken = misfit < best[path] or share[path] <= FORCED_SHARE
-            length = _eliminate(system) if is_taken else np.nan
+            was_reversed = share[path] < 0
+            is_taken = misfit < best[path] or abs(share[path]) <= FORCED_SHARE * min(1.0, reach[path])
+            length, sign = _eliminate(system) if is_taken else (np.nan, 0.0)
             if math.isfinite(length + misfit):
                 for row in range(count):
                     solution[row, path] = registers[program.unknowns[row], path]
                     step[row, path] = system[row, count] * scales[row]
-                share[path], best[path] = 1.0, misfit
+                share[path], best[path], reach[path] = 1.0, misfit, 1 / length
+                if sign * orientation < 0:
+                    # Coming back to the fold means that the last leap over it was too long.
+                    leap[path] *= 1.3 if was_reversed else 0.4
+                    share[path], best[path] = -min(1.0, leap[path] / length), 1e300
                 going[path] = length > accuracy or misfit > accuracy**2
             else:
-                share[path] /= 2
-                going[path] = alive[path] = share[path] > 1e-6
+                share[path] = min(share[path] / 2, reach[path])
+                going[path] = alive[path] = abs(share[path]) > 1e-5 * min(1.0, reach[path])
         if not going.any():
             break
     for path in range(width):
@@ -157,15 +158,16 @@ def _newton(
 
 
 @kernel(error_model="numpy", inline="always")
-def _eliminate(system: Array) -> float:
-    """Solve an augmented system into its last column, and return the sum of that column's sizes."""
-    count, length = len(system), 0.0
+def _eliminate(system: Array) -> tuple[float, float]:
+    """Solve an augmented system into its last column. Return its length, and the determinant's sign."""
+    count, length, sign = len(system), 0.0, 1.0
     for top in range(count):
         pivot = top
         for row in range(top + 1, count):
             if abs(system[row, top]) > abs(system[pivot, top]):
                 pivot = row
         inverse = 1 / system[pivot, top]
+        sign = -sign if (pivot != top) != (inverse < 0) else sign
         for column in range(top, count + 1):
             entry = system[pivot, column]
             system[pivot, column] = system[top, column]
@@ -179,7 +181,7 @@ def _eliminate(system: Array) -> float:
         for column in range(row + 1, count):
             system[row, count] -= system[row, column] * system[column, count]
         length += abs(system[row, count])
-    return length
+    return length, sign
 
 
 @kernel(error_model="numpy")
@@ -189,57 +191,87 @@ def _expect(program: Program, fitted: Fitted, registers: Array, active: Array, w
     width, size = len(active), len(fitted.rotation)
     arguments = np.empty((len(program.arguments), width))
     _read(registers, program.arguments, arguments)
-    terms = monomials(fitted, arguments)
-    values = fitted.coefficients @ terms
+    terms, clipped, beyond = monomials(fitted, arguments)
     for row, register in enumerate(program.fitted):
-        for column in range(len(arguments)):
-            _add(values[row], fitted.linear[row, column], arguments[column])
-        for path in range(width):
-            registers[register, path] = values[row, path]
+        _fill(registers, register, 0.0)
+        _add_product(registers, register, fitted.linear, row, arguments)
+        _add_product(registers, register, fitted.coefficients, row, terms)
     if not with_slopes:
         return
-    gradient = fitted.gradient @ terms[: fitted.gradient.shape[1]]
-    for row in range(len(gradient)):
-        axis = row % size
-        for path in range(width):
-            is_inside = (terms[1 + axis, path] > fitted.low[axis]) & (
-                terms[1 + axis, path] < fitted.high[axis]
-            )
-            gradient[row, path] *= is_inside
-    for row in range(len(values)):
+    gradient = np.empty((size, width))
+    for row in range(len(program.fitted)):
+        for axis in range(size):
+            _fill(gradient, axis, 0.0)
+            _add_product(gradient, axis, fitted.gradient, row * size + axis, terms)
+            for path in range(0 if terms is clipped else width):
+                if beyond[axis, path]:
+                    # Along a straight continuation, the slope is that at the edge.
+                    gradient[axis, path] = 0.0
+                    for term in range(fitted.gradient.shape[1]):
+                        gradient[axis, path] += fitted.gradient[row * size + axis, term] * clipped[term, path]
         for position, column in enumerate(program.moving):
-            slope = registers[program.slopes[row, position]]
-            slope[:] = fitted.linear[row, column]
-            for axis in range(size):
-                _add(slope, fitted.rotation[axis, column], gradient[row * size + axis])
+            register = program.slopes[row, position]
+            _fill(registers, register, fitted.linear[row, column])
+            _add_product(registers, register, fitted.rotation.T, column, gradient)
 
 
 @kernel(error_model="numpy")
-def monomials(fitted: Fitted, arguments: Array) -> Array:
-    """Turn (argument, point) into (term, point). Each term is an earlier one times a coordinate."""
+def monomials(fitted: Fitted, arguments: Array) -> tuple[Array, Array, Array]:
+    """Turn (argument, point) into the terms, those at the clipped coordinates, and what was clipped off."""
     size, count = len(fitted.rotation), arguments.shape[1]
-    terms = np.empty((len(fitted.parents), count))
-    terms[0] = 1.0
+    terms, is_inside = np.empty((len(fitted.parents), count)), True
+    _fill(terms, 0, 1.0)
     for axis in range(size):
-        coordinate, low, high = terms[1 + axis], fitted.low[axis], fitted.high[axis]
-        coordinate[:] = 0.0
-        for column in range(len(arguments)):
-            weight, centre = fitted.rotation[axis, column], fitted.centre[column]
-            for point in range(count):
-                coordinate[point] += weight * (arguments[column, point] - centre)
+        _fill(terms, 1 + axis, -fitted.centre[axis])
+        _add_product(terms, 1 + axis, fitted.rotation, axis, arguments)
+    beyond = np.empty((size, count))
+    for axis in range(size):
+        low, high = fitted.low[axis], fitted.high[axis]
         for point in range(count):
-            coordinate[point] = min(max(coordinate[point], low), high)
+            value = terms[1 + axis, point]
+            terms[1 + axis, point] = min(max(value, low), high)
+            beyond[axis, point] = value - terms[1 + axis, point]
+            is_inside &= not (value < low) | (value > high)
     for term in range(1 + size, len(terms)):
         parent, factor = fitted.parents[term], 1 + fitted.factors[term]
         for point in range(count):
             terms[term, point] = terms[parent, point] * terms[factor, point]
-    return terms
+    return terms if is_inside else _continued(fitted, terms, beyond), terms, beyond
 
 
-@kernel(inline="always")
-def _add(total: Array, weight: float, values: Array) -> None:
-    for index in range(len(total)):
-        total[index] += weight * values[index]
+@kernel(error_model="numpy")
+def _continued(fitted: Fitted, clipped: Array, beyond: Array) -> Array:
+    """High powers explode outside the range that they were fitted on, so follow their tangents there."""
+    changes = np.zeros(clipped.shape)
+    for term in range(1, len(clipped)):
+        parent, axis = fitted.parents[term], fitted.factors[term]
+        for i in range(clipped.shape[1]):
+            changes[term, i] = (
+                changes[parent, i] * clipped[1 + axis, i] + clipped[parent, i] * beyond[axis, i]
+            )
+    changes += clipped
+    return changes
+
+
+@kernel(fastmath={"contract"}, forceinline=True)
+def _add_product(total: Array, target: int, matrix: Array, row: int, values: Array) -> None:
+    """total[target] += matrix[row] @ values, which at these sizes is twice as fast as BLAS."""
+    count, width = matrix.shape[1], total.shape[1]
+    for at in range(0, count - 3, 4):
+        a, b, c, d = matrix[row, at], matrix[row, at + 1], matrix[row, at + 2], matrix[row, at + 3]
+        for i in range(width):
+            pairs = a * values[at, i] + b * values[at + 1, i], c * values[at + 2, i] + d * values[at + 3, i]
+            total[target, i] += pairs[0] + pairs[1]
+    for at in range(count - count % 4, count):
+        a = matrix[row, at]
+        for i in range(width):
+            total[target, i] += a * values[at, i]
+
+
+@kernel(forceinline=True)
+def _fill(values: Array, row: int, value: float) -> None:
+    for path in range(values.shape[1]):
+        values[row, path] = value
 
 
 @kernel()
@@ -301,27 +333,29 @@ def _scalar(which: int, x: float, y: float) -> float:
         case 0: return x if y == 1 else 1 / x if y == -1 else x * x if y == 2 else math.pow(x, y)
         case 1: return math.exp(x)
         case 2: return math.log(x)
-        case 3: return math.expm1(x)
-        case 4: return math.log1p(x)
-        case 5: return math.sqrt(x)
-        case 6: return abs(x)
-        case 7: return float(np.sign(x))
-        case 8: return 1.0 * (x == y)
-        case 9: return 1.0 * (x != y)
-        case 10: return float(np.cbrt(x))
-        case 11: return math.erf(x)
-        case 12: return math.erfc(-x / math.sqrt(2)) / 2
-        case 13: return math.exp(-x * x / 2) / math.sqrt(2 * math.pi)
-        case 14: return math.sin(x)
-        case 15: return math.cos(x)
-        case 16: return math.tan(x)
-        case 17: return math.asin(x)
-        case 18: return math.acos(x)
-        case 19: return math.atan(x)
-        case 20: return math.sinh(x)
-        case 21: return math.cosh(x)
-        case 22: return math.tanh(x)
-        case 23: return math.asinh(x)
-        case 24: return math.acosh(x)
+        case 3: return math.log(1 + y * x) / y if y else x
+        case 4: return (math.exp(y * x) - 1) / y if y else x
+        case 5: return math.expm1(x)
+        case 6: return math.log1p(x)
+        case 7: return math.sqrt(x)
+        case 8: return abs(x)
+        case 9: return float(np.sign(x))
+        case 10: return 1.0 * (x == y)
+        case 11: return 1.0 * (x != y)
+        case 12: return float(np.cbrt(x))
+        case 13: return math.erf(x)
+        case 14: return math.erfc(-x / math.sqrt(2)) / 2
+        case 15: return math.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+        case 16: return math.sin(x)
+        case 17: return math.cos(x)
+        case 18: return math.tan(x)
+        case 19: return math.asin(x)
+        case 20: return math.acos(x)
+        case 21: return math.atan(x)
+        case 22: return math.sinh(x)
+        case 23: return math.cosh(x)
+        case 24: return math.tanh(x)
+        case 25: return math.asinh(x)
+        case 26: return math.acosh(x)
     # fmt: on
     return math.atanh(x)

@@ -63,7 +63,8 @@ def ordered(
         Each formula is an equation's position, a variable, and its value given those before it.
     """
     variables, expectations = set(model.variables), {each.name for each in model.expectations}
-    needs, formulas = {}, {}
+    needs: dict[int, set[str]] = {}
+    formulas: dict[tuple[int, str], Expression | None] = {}
     for index, residual in enumerate(model.residuals):
         names = dated_names([residual], 0)
         indirect = set(model.arguments) if names & expectations else set()

@@ -1,209 +1,232 @@
-"""One period of a system as a program for the kernel, with its occasionally binding constraints."""
+"""One period as programs for the kernel.
+
+A variable x enters the polynomials *curved*, as log(1 + κ (x − x̄))/κ, where x̄ is its steady state. The
+curvature κ is 1/x̄ for a log and 0 for a level, so no first-order slope changes. Expectations are alike.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from operator import add
-from typing import Any
-from weakref import WeakKeyDictionary
+from collections.abc import Mapping, Sequence
+from operator import mul, sub
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrosweep.solvers.equations.derivatives import Derivatives
-from macrosweep.solvers.equations.evaluation import Evaluator, sizes
-from macrosweep.solvers.equations.expressions import Expression, Number, Symbol, substitute
+from macrosweep.solvers.equations.expressions import Expression, Number, Symbol, call, substitute
 from macrosweep.solvers.equations.projection.period.constraints import Constraint, kinks, numbered
-from macrosweep.solvers.equations.projection.period.expectations import ONE, Separated, dated_names
+from macrosweep.solvers.equations.projection.period.expectations import ONE, Separated
 from macrosweep.solvers.equations.projection.period.inputs import Program
 from macrosweep.solvers.equations.projection.period.ordering import ordered
 from macrosweep.solvers.equations.projection.period.steps import Registers, Tangents, combined, tangents
 from macrosweep.solvers.equations.system import System
-from macrosweep.solvers.numerics.ces import box_cox, log_inverse_box_cox
 from macrosweep.solvers.parameters import Array
 
 ZERO = Number(0.0)
 
 
-class Period:
-    """Today's variables, given their lags, the innovations and the fitted expectations.
+class Bound(NamedTuple):
+    position: int
+    low: float
+    high: float
 
-    A variable x enters the polynomials as log(1 + κ (x − x̄))/κ, where x̄ is its steady state. The
-    curvature κ is 1/x̄ for a log and 0 for a level, so no first-order slope changes. Expectations are alike.
+
+class Constants(NamedTuple):
+    """What a program needs besides the parameters: arrays of symbols here, and of numbers in a rule.
 
     Attributes
     ----------
-    variables
-        The system's, and then any copies.
-    lagged, arguments, unknowns
-        Positions among them: those that tomorrow needs, states first; those that the expectations depend on;
-        and those that Newton's method seeks.
-    width
-        The number of unknowns and expectations.
-    bounds
-        The variable's position and its bounds, for each equation with a complement.
-    simulating
-        Its outputs are the variables, and then each constraint's excess.
-    fitting
-        Its outputs are the integrands, the unknowns, the arguments, and the derivatives of the residuals and
-        integrands by the unknowns and fitted expectations, as a square matrix.
-    forward, forward_terms
-        The positions of the equations with a lead, and their stated residuals and then sizes.
+    rest, curvature
+        Of the variables, and then of the expectations.
+    guess, means
+        The first-order slopes of the unknowns, and the means of the innovations.
+    stiffness
+        For each complement, how far a residual is offset for a unit beyond the bound.
     """
 
-    def __init__(self, system: System) -> None:
-        self.separated = model = Separated(system)
-        self.variables = model.variables
-        states = [system.variables[each] for each in system.states]
-        self.lagged, self.arguments = (
-            self._positions([*states, *model.arguments]),
-            self._positions(model.arguments),
+    rest: Array
+    curvature: Array
+    guess: Array
+    means: Array
+    stiffness: Array
+
+
+class Response(NamedTuple):
+    """The outputs of `fitting`: arrays of expressions here, and with further axes of numbers in a fit.
+
+    Attributes
+    ----------
+    integrands, unknowns, arguments
+        Their values. The arguments are curved.
+    jacobian, by_fitted, by_unknowns
+        The residuals' derivatives by the unknowns and by the fitted expectations, and the integrands' by the
+        unknowns.
+    direct
+        The integrands' derivatives by the fitted expectations, at the entries that are not always zero.
+    """
+
+    integrands: Array
+    unknowns: Array
+    arguments: Array
+    jacobian: Array
+    by_fitted: Array
+    by_unknowns: Array
+    direct: Array
+
+
+class Programs:
+    """Compile a period.
+
+    Attributes
+    ----------
+    simulating, fitting
+        One gives the variables and then each constraint's excess, and the other a flattened `Response`.
+    shapes, direct
+        The shape of each part of a response, and the row and column of each entry of its `direct`.
+    unknowns, constraints, registers
+        The names of the variables that Newton's method seeks, the kinks, and where everything is kept.
+    """
+
+    def __init__(self, system: System, model: Separated, bounds: Mapping[int, Bound]) -> None:
+        self._system, self._model = system, model
+        bounded = {index: model.variables[each.position] for index, each in bounds.items()}
+        self.unknowns, formulas = ordered(model, bounded)
+        count, given = (
+            len(model.variables) + len(model.expectations),
+            len(system.states) + len(system.innovations),
         )
-        self.bounds = dict(self._bounds(system))
-        bounded = {index: self.variables[position] for index, (position, _, _) in self.bounds.items()}
-        unknowns, self._formulas = ordered(model, bounded)
-        self.unknowns = self._positions(unknowns)
-        self.width = len(unknowns) + len(model.integrands)
-        self.forward = [index for index, each in enumerate(system.residuals) if dated_names([each], 1)]
-        residuals = [system.residuals[index] for index in self.forward]
-        self.forward_terms = Evaluator([*residuals, *sizes(residuals)])
-        tomorrow = [(system.variables[each], 0) for each in system.forward]
-        self.integrands = Derivatives(
-            model.integrands, [*tomorrow, *((name, -1) for name in model.arguments)]
+        shapes = ((count,), (count,), (len(self.unknowns), given), (len(system.innovations),), (len(bounds),))
+        self._constants = Constants(*map(_symbols, Constants._fields, shapes))
+        self._sought, self._fitted = (
+            _symbols("unknown", (len(self.unknowns),)),
+            _symbols("fitted", (len(model.expectations),)),
         )
-        self._compile(system)
-
-    def _positions(self, names: Sequence[str]) -> Array:
-        return np.array([self.variables.index(name) for name in dict.fromkeys(names)], dtype=int)
-
-    def _bounds(self, system: System) -> Iterator[tuple[int, tuple[int, float, float]]]:
-        for index, equation in enumerate(system.equations):
-            if equation.complement:
-                name, low, high = equation.complement
-                if system.in_logs:
-                    low, high = (math.log(each) if each > 0 else -math.inf for each in (low, high))
-                yield index, (system.position[name], low, high)
-
-    def _compile(self, system: System) -> None:
-        model, count = self.separated, len(self.variables)
-        unknowns, fitted = (
-            _symbols("unknown", len(self.unknowns)),
-            _symbols("fitted", len(model.expectations)),
-        )
-        lagged = [Symbol(self.variables[each], -1) for each in self.lagged]
-        innovations = [Symbol(name) for name in system.innovations]
-        # `Rule.constants` gives their values in this order.
-        constants = [
-            rest := _symbols("rest", count + len(fitted)),
-            curvature := _symbols("curvature", count + len(fitted)),
-            guess := _symbols("guess", len(unknowns), len(system.states) + len(innovations)),
-            means := _symbols("mean", len(innovations)),
-            stiffness := _symbols("stiffness", len(self.bounds)),
-        ]
-
-        def curved(value: Any, position: int) -> Any:
-            return log_inverse_box_cox(value - rest[position], curvature[position])
-
-        def level(value: Any, position: int) -> Any:
-            return rest[position] + box_cox(value, curvature[position])
-
-        values = dict(zip((self.variables[each] for each in self.unknowns), unknowns, strict=True))
-        values |= {each.name: level(fitted[at], count + at) for at, each in enumerate(model.expectations)}
-        residuals, complements = self._residuals(system, values, stiffness)
+        self._values: dict[str, Any] = dict(zip(self.unknowns, self._sought, strict=True))
+        for at, each in enumerate(model.expectations):
+            self._values[each.name] = self._level(self._fitted[at], len(model.variables) + at)
+        residuals, complements = self._complemented(bounds)
+        for index, name, formula in formulas:
+            self._values[name] = self._today([formula])[0]
+            del residuals[index]
         self.constraints = numbered([*complements, *kinks(system, model)])
-        variables = [values[name] for name in self.variables]
-        arguments = [curved(variables[each], each) for each in self.arguments]
-        known = [*map(curved, lagged, system.states), *map(np.subtract, innovations, means)]
-        guesses = [
-            level(reduce(add, map(np.multiply, row, known), ZERO), at)
-            for row, at in zip(guess, self.unknowns, strict=True)
-        ]
-        integrands = _given(values, model.integrands)
-        excesses = _given(values, [each.excess for each in self.constraints])
+        self._compile(self._today(list(residuals.values())))
 
-        seeds: dict[Expression, Tangents] = {each: {each: ONE} for each in unknowns}
-        moves = tangents(arguments, seeds)
-        moving = np.flatnonzero([len(each) for each in moves])
-        slopes = _symbols("slope", len(fitted), len(moving))
-        for each, row in zip(fitted, slopes, strict=True):
-            seeds[each] = {each: ONE} | combined(zip(row, (moves[at] for at in moving), strict=True))
-        matrix = [
-            [row.get(each, ZERO) for each in (*unknowns, *fitted)]
-            for row in tangents(residuals + integrands, seeds)
-        ]
-        jacobian = [each for row in matrix[: len(unknowns)] for each in row[: len(unknowns)]]
-        carried = [variables[each] for each in self.lagged]
-        outputs = (
-            variables + excesses,
-            [*integrands, *unknowns, *arguments, *(each for row in matrix for each in row)],
+    def unpacked(self, outputs: Array) -> Response:
+        """Split the outputs of `fitting`, of shape (output, ...)."""
+        parts = np.split(outputs, np.cumsum([math.prod(each) for each in self.shapes[:-1]]))
+        return Response(
+            *(
+                part.reshape(*shape, *outputs.shape[1:])
+                for part, shape in zip(parts, self.shapes, strict=True)
+            )
         )
 
-        roots = [*guesses, *arguments, *residuals, *outputs[0], *outputs[1]]
+    def _complemented(self, bounds: Mapping[int, Bound]) -> tuple[dict[int, Expression], list[Constraint]]:
+        """Beyond a bound, an unknown moves the residual, not its variable (Garcia and Zangwill, 1981)."""
+        residuals, complements = dict(enumerate(self._model.residuals)), []
+        for (index, (position, low, high)), stiffness in zip(
+            bounds.items(), self._constants.stiffness, strict=True
+        ):
+            name = self._model.variables[position]
+            unknown = self._values[name]
+            self._values[name] = np.minimum(np.maximum(unknown, low), high)
+            residuals[index] += stiffness * (unknown - Symbol(name))
+            complements.append(
+                Constraint(self._system.equations[index].name, np.maximum(low - unknown, unknown - high))
+            )
+        return residuals, complements
+
+    def _compile(self, residuals: list[Expression]) -> None:
+        model, values = self._model, self._values
+        arguments = [self._curved(values[name], model.variables.index(name)) for name in model.arguments]
+        response, moving, slopes = self._response(residuals, arguments)
+        self.shapes = [each.shape for each in response]
+        simulated = [
+            *(values[name] for name in model.variables),
+            *self._today([each.excess for each in self.constraints]),
+        ]
+        fitted = [each for part in response for each in part.flat]
+        lagged, innovations = (
+            [Symbol(name, -1) for name in model.lagged],
+            list(map(Symbol, self._system.innovations)),
+        )
+        guesses, system = self._guesses(lagged, innovations), [*residuals, *response.jacobian.flat]
+        roots = [*guesses, *residuals, *simulated, *fitted]
+        constants = [each for group in self._constants for each in group.flat]
         self.registers = registers = Registers(
-            [each for group in constants for each in group.flat],
-            lagged + innovations,
-            [*unknowns, *fitted, *slopes.flat],
-            roots,
+            constants, lagged + innovations, [*self._sought, *self._fitted, *slopes.flat], roots
         )
+        named: dict[str, Any] = {
+            **{
+                "lagged": lagged,
+                "innovations": innovations,
+                "unknowns": self._sought,
+                "fitted": self._fitted,
+            },
+            **{"slopes": slopes, "guess": guesses, "arguments": arguments, "residuals": residuals},
+            **{"jacobian": response.jacobian, "carried": [values[name] for name in model.lagged]},
+        }
         self.simulating, self.fitting = (
             Program(
                 registers.size,
                 registers.steps(roots, 0),
-                registers.steps([*guesses, *arguments, *residuals, *jacobian, *wanted], 1),
+                registers.steps([*guesses, *arguments, *system, *outputs], 1),
                 registers.steps(arguments, 2),
-                registers.steps(residuals + jacobian, 2, arguments),
-                registers.steps(wanted, 2, arguments),
-                *map(registers.of, (lagged, innovations, list(unknowns), list(fitted))),
-                registers.of(list(slopes.flat), *slopes.shape),
-                moving,
-                *map(registers.of, (guesses, arguments, residuals)),
-                registers.of(jacobian, len(unknowns), len(unknowns)),
-                *map(registers.of, (carried, wanted)),
+                registers.steps(system, 2, arguments),
+                registers.steps(outputs, 2, arguments),
+                moving=moving,
+                outputs=registers.of(outputs),
+                **{name: registers.of(nodes) for name, nodes in named.items()},
             )
-            for wanted in outputs
+            for outputs in (simulated, fitted)
         )
 
-    def _residuals(
-        self, system: System, values: dict[str, Any], stiffness: Array
-    ) -> tuple[list[Expression], list[Constraint]]:
-        """Add every variable to `values`, and return the equations that are left, and the complements.
+    def _response(
+        self, residuals: list[Expression], arguments: list[Expression]
+    ) -> tuple[Response, Array, Array]:
+        """Also return which arguments the unknowns move, and symbols for the fitted slopes by those."""
+        seeds: dict[Expression, Tangents] = {each: {each: ONE} for each in self._sought}
+        moves = tangents(arguments, seeds)
+        moving = np.flatnonzero([len(each) for each in moves])
+        slopes = _symbols("slope", (len(self._fitted), len(moving)))
+        for each, row in zip(self._fitted, slopes, strict=True):
+            seeds[each] = {each: ONE} | combined(zip(row, (moves[at] for at in moving), strict=True))
+        integrands, directions = self._today(self._model.integrands), [*self._sought, *self._fitted]
+        entries = [
+            row.get(each, ZERO) for row in tangents(residuals + integrands, seeds) for each in directions
+        ]
+        matrix, count = np.array(entries, object).reshape(len(directions), len(directions)), len(residuals)
+        self.direct = np.nonzero(matrix[count:, count:] != np.array(ZERO))
+        blocks = matrix[:count, :count], matrix[:count, count:], matrix[count:, :count]
+        values = np.array(integrands, object), self._sought, np.array(arguments, object)
+        return Response(*values, *blocks, matrix[count:, count:][self.direct]), moving, slopes
 
-        Beyond a bound, the unknown offsets the residual instead (Garcia and Zangwill, 1981).
-        """
-        offsets, complements = {}, []
-        for (index, (position, low, high)), weight in zip(self.bounds.items(), stiffness, strict=True):
-            unknown = values[self.variables[position]]
-            values[self.variables[position]] = inside = np.minimum(np.maximum(unknown, low), high)
-            offsets[index] = weight * (unknown - inside)
-            complements.append(
-                Constraint(system.equations[index].name, np.maximum(low - unknown, unknown - high))
-            )
-        left = dict(enumerate(self.separated.residuals))
-        for index, name, formula in self._formulas:
-            values[name] = _given(values, [formula])[0]
-            del left[index]
-        residuals = zip(left, _given(values, list(left.values())), strict=True)
-        return [each + offsets[index] if index in offsets else each for index, each in residuals], complements
+    def _guesses(self, lagged: list[Symbol], innovations: list[Symbol]) -> list[Expression]:
+        """The unknowns to first order, in the curved variables."""
+        given = [
+            *map(self._curved, lagged, self._system.states.tolist()),
+            *map(sub, innovations, self._constants.means),
+        ]
+        return [
+            self._level(sum(map(mul, slopes, given), ZERO), self._model.variables.index(name))
+            for name, slopes in zip(self.unknowns, self._constants.guess, strict=True)
+        ]
+
+    def _curved(self, value: Any, position: int) -> Expression:
+        return call("curve", value - self._constants.rest[position], self._constants.curvature[position])
+
+    def _level(self, value: Any, position: int) -> Any:
+        return self._constants.rest[position] + call("uncurve", value, self._constants.curvature[position])
+
+    def _today(self, roots: Sequence[Expression]) -> list[Expression]:
+        """Put in what is known of today's variables."""
+
+        def known(node: Expression) -> Any:
+            return self._values.get(node.name, node) if isinstance(node, Symbol) and not node.lead else node
+
+        return substitute(roots, known)
 
 
-def _symbols(name: str, *shape: int) -> Array:
+def _symbols(name: str, shape: tuple[int, ...]) -> Array:
     """An array of new symbols. The space keeps their names apart from a model's."""
     return np.array([Symbol(f"{name} {index}") for index in range(math.prod(shape))], object).reshape(shape)
-
-
-def _given(values: dict[str, Any], roots: Sequence[Expression]) -> list[Expression]:
-    return substitute(
-        roots,
-        lambda node: values.get(node.name, node) if isinstance(node, Symbol) and not node.lead else node,
-    )
-
-
-_PERIODS: WeakKeyDictionary[System, Period] = WeakKeyDictionary()
-
-
-def period_of(system: System) -> Period:
-    """Return the system's period, building it only the first time."""
-    if system not in _PERIODS:
-        _PERIODS[system] = Period(system)
-    return _PERIODS[system]

@@ -20,6 +20,7 @@ from macrosweep.solvers.parameters import Array
 
 # An expression's derivative in each direction that moves it.
 Tangents = dict[Hashable, Expression]
+_MINUS_ONE = Number(-1.0)
 
 
 def _chain(left: Expression, right: Expression) -> Expression:
@@ -34,17 +35,19 @@ def _power(y: Any, base: Any, exponent: Any) -> tuple[Any, Any]:
 # The derivatives by each argument, given the value and the arguments. Steps have none.
 _PARTIALS: dict[str, Callable[..., Any]] = {
     "+": lambda y, a, b: (ONE, ONE),
-    "-": lambda y, a, b: (ONE, Number(-1.0)),
+    "-": lambda y, a, b: (ONE, _MINUS_ONE),
     "*": lambda y, a, b: (b, a),
-    "/": lambda y, a, b: (1 / b, -y * (1 / b)),
+    "/": lambda y, a, b: (1 / b, y * (-1 / b)),
     "^": _power,
     "max": lambda y, a, b: (b <= a, a < b),
     "min": lambda y, a, b: (a <= b, b < a),
-    "neg": lambda y, x: [Number(-1.0)],
+    "neg": lambda y, x: [_MINUS_ONE],
     "abs": lambda y, x: [1 - 2 * (x < 0)],
     "exp": lambda y, x: [y],
     "expm1": lambda y, x: [1 + y],
     "log": lambda y, x: [1 / x],
+    "curve": lambda y, x, curvature: (1 / (1 + curvature * x), ONE),
+    "uncurve": lambda y, x, curvature: (1 + curvature * y, ONE),
     "log1p": lambda y, x: [1 / (1 + x)],
     "sqrt": lambda y, x: [0.5 / y],
     "cbrt": lambda y, x: [1 / (3 * y * y)],
@@ -71,8 +74,12 @@ def combined(parts: Iterable[tuple[Expression, Tangents]]) -> Tangents:
     total: Tangents = {}
     for partial, moves in parts:
         for direction, tangent in moves.items():
-            term = _chain(partial, tangent)
-            total[direction] = total[direction] + term if direction in total else term
+            if direction not in total:
+                total[direction] = _chain(partial, tangent)
+            elif partial is _MINUS_ONE:
+                total[direction] -= tangent
+            else:
+                total[direction] += _chain(partial, tangent)
     return total
 
 
@@ -125,11 +132,10 @@ class Registers:
         for _, _, inputs in self._steps[len(self._pace) :]:
             self._pace.append(max(self._pace[each] for each in inputs))
 
-    def of(self, nodes: Sequence[Expression], *shape: int) -> Array:
-        """Return the registers of some symbols or roots."""
-        return np.array([self._register[each] for each in nodes], dtype=np.uint32).reshape(
-            shape or len(nodes)
-        )
+    def of(self, nodes: Sequence[Expression] | Array) -> Array:
+        """Return the registers of some symbols or roots, in their shape."""
+        given = np.array(nodes, object)
+        return np.array([self._register[each] for each in given.flat], dtype=np.uint32).reshape(given.shape)
 
     def steps(self, roots: Sequence[Expression], pace: int, done: Sequence[Expression] = ()) -> Array:
         """Return the steps that `roots` need and `done` do not: once (0), by period (1) or by trial (2)."""

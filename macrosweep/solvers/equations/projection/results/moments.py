@@ -12,9 +12,10 @@ from macrosweep.solvers.equations.model import EquationModel
 from macrosweep.solvers.equations.perturbation.rule import Polynomial
 from macrosweep.solvers.equations.perturbation.simulation import long_simulation
 from macrosweep.solvers.equations.perturbation.solved import SolvedPerturbation
-from macrosweep.solvers.equations.projection.refinement import Accepted
+from macrosweep.solvers.equations.projection.judgement import Accepted
 from macrosweep.solvers.family import RawMoments
 from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.statistics.moments import BATCHES
 
 
 def replicated_moments(model: EquationModel, accepted: Accepted) -> RawMoments:
@@ -36,7 +37,7 @@ def replicated_moments(model: EquationModel, accepted: Accepted) -> RawMoments:
 
     mean, second, third, fourth, change = _intercepts(controls, _averages(values - centre[:, None, None])).T
     variance = second - mean**2
-    noise = np.maximum(1e-6 * linearised.scales[reported], 1e-12 * np.abs(centre))
+    noise = np.maximum(linearised.noise[reported], 1e-12 * np.abs(centre))
     return RawMoments(
         centre + mean,
         variance,
@@ -47,9 +48,16 @@ def replicated_moments(model: EquationModel, accepted: Accepted) -> RawMoments:
     )
 
 
-def jackknife_error(replicates: Array) -> Array:
-    """Return the standard error, of shape (1, ...), of an estimate replicated as (1 + path, ...)."""
-    return np.sqrt(len(replicates) - 2) * replicates[1:].std(axis=0, keepdims=True)
+def with_noise(name: str, replicates: Array) -> dict[str, Array]:
+    """Return an estimate, its jackknife standard error and the direction of its noise, as `cycle` has them.
+
+    `replicates` has shape (1 + path, ...), as the moments have.
+    """
+    departures = replicates[1:].mean(axis=0) - replicates[1:]
+    batches = np.stack([each.sum(axis=0) for each in np.array_split(departures, BATCHES)], axis=-1)
+    scaled = np.nan_to_num(np.rint(127 * batches / np.abs(batches).max(axis=-1, keepdims=True)))
+    error = np.sqrt((len(departures) - 1) * (departures**2).mean(axis=0))
+    return {name: replicates[:1], f"{name}_error": error[None], f"{name}_batches": scaled[None]}
 
 
 def _averages(gaps: Array) -> Array:

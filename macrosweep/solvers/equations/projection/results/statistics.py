@@ -8,14 +8,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from macrosweep.errors import InputError
-from macrosweep.schema import ArraySpec, Layout
+from macrosweep.schema import ArraySpec, Coordinate, Layout
 from macrosweep.solvers.base_model import BaseModel
-from macrosweep.solvers.equations.projection.moments import jackknife_error, replicated_moments
-from macrosweep.solvers.equations.projection.solved import SolvedProjection
+from macrosweep.solvers.equations.projection.results.moments import replicated_moments, with_noise
+from macrosweep.solvers.equations.projection.results.solved import SolvedProjection
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.settings import Settings
 from macrosweep.solvers.statistics import ergodic, irf, welfare
-from macrosweep.solvers.statistics.moments import standardised
+from macrosweep.solvers.statistics.moments import BATCHES, standardised
 
 NOT_COVERED = "Some of {} is blank: no accurate solution was found for the states that it reaches."
 # A slice of the policy spans its state between these quantiles of the simulation.
@@ -26,17 +26,27 @@ def _with_warning(name: str, arrays: dict[str, Array]) -> dict[str, Array]:
     return arrays | {"warning": np.array([NOT_COVERED.format(name) * bool(np.isnan(arrays[name]).any())])}
 
 
+def _with_errors(name: str, layout: Layout) -> Layout:
+    dims = layout.arrays[name].dims
+    arrays = {
+        f"{name}_error": ArraySpec(f"standard error of {name}, where it is simulated", dims),
+        f"{name}_batches": ArraySpec(
+            f"how each batch of paths departs from {name}, the largest scaled to 127",
+            (*dims, "batch"),
+            dtype="int8",
+        ),
+    }
+    return layout | Layout(arrays, {"batch": Coordinate("batch of samples", tuple(range(BATCHES)))})
+
+
 class Ergodic:
     """The shared moments, and their standard errors."""
 
     def layout(self, model: BaseModel, settings: Settings) -> Layout:
-        error = ArraySpec("standard error of the ergodic moments, where simulated", ("variable", "moment"))
-        return ergodic.layout(model, settings) | Layout({"ergodic_error": error})
+        return _with_errors("ergodic", ergodic.layout(model, settings))
 
     def compute(self, solved: SolvedProjection, settings: Settings) -> dict[str, Array]:
-        return ergodic.compute(solved, settings) | {
-            "ergodic_error": jackknife_error(standardised(*solved.replicates))
-        }
+        return with_noise("ergodic", standardised(*replicated_moments(solved.model, solved.accepted)))
 
 
 class Responses:
@@ -63,8 +73,9 @@ class PolicySlices:
 
     def compute(self, solved: SolvedProjection, settings: Settings) -> dict[str, Array]:
         system, accepted, points = solved.system, solved.accepted, settings.output.policy_points
-        simulated = accepted.paths.variables[system.own_states, accepted.burn_in :]
-        states = np.linspace(*np.quantile(simulated, SLICE_ENDS, axis=(1, 2)), points, axis=1)
+        simulated = accepted.paths.take(slice(accepted.burn_in, None)).points[system.own_states]
+        low, high = np.quantile(simulated, SLICE_ENDS, axis=1)
+        states = np.linspace(low, high, points, axis=1)
         moves = np.zeros((len(system.innovations), 1, points))
         slices = [
             solved.follow({system.variables[each]: row}, moves)[:, 0].T
@@ -91,8 +102,7 @@ class Welfare:
                 "output.include: this model states no utility, so it has no 'welfare'. Add an equation such "
                 "as W = log(c) + beta*W(+1), and read the ergodic mean of W."
             )
-        error = ArraySpec("standard error of the welfare measures", ("measure",))
-        return welfare.layout(welfare.MEASURES) | Layout({"welfare_error": error})
+        return _with_errors("welfare", welfare.layout(welfare.MEASURES))
 
     def compute(self, solved: SolvedProjection, settings: Settings) -> Mapping[str, Array]:
         model, points = solved.model.whole, solved.refinement.linearised.first.points
@@ -103,4 +113,4 @@ class Welfare:
         )
         cost = model.consumption_equivalent(p, utility, points.at_rest("utility"))
         measures = np.hstack([utility / (1 - p.discount_factor), cost])
-        return {"welfare": measures[:1], "welfare_error": jackknife_error(measures)}
+        return with_noise("welfare", measures)

@@ -11,11 +11,11 @@ import numpy as np
 from macrosweep.errors import InputError, shown, suggest
 from macrosweep.solvers.equations.model import EquationModel
 from macrosweep.solvers.equations.projection.errors import euler_errors, tomorrows_innovations
-from macrosweep.solvers.equations.projection.moments import replicated_moments
-from macrosweep.solvers.equations.projection.refinement import Accepted, Refinement
+from macrosweep.solvers.equations.projection.judgement import Accepted, limits
+from macrosweep.solvers.equations.projection.refinement import Refinement
 from macrosweep.solvers.equations.projection.rule import Paths, Rule
 from macrosweep.solvers.equations.system import System
-from macrosweep.solvers.family import RawMoments, Simulation
+from macrosweep.solvers.family import Simulation
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import Settings, SimulationSettings
 from macrosweep.solvers.statistics.draws import draws
@@ -58,14 +58,6 @@ class SolvedProjection:
 
     def steady_state(self) -> Array:
         return self.refinement.linearised.rest[None, self.reported]
-
-    @cached_property
-    def replicates(self) -> RawMoments:
-        """The moments from all the paths, and then without each in turn."""
-        return replicated_moments(self.model, self.accepted)
-
-    def raw_moments(self) -> RawMoments:
-        return RawMoments(*(each[:1] for each in self.replicates))
 
     def simulations(self, settings: SimulationSettings, in_logs: bool) -> Iterator[tuple[Array, Simulation]]:
         yield np.arange(len(self.reported)), self
@@ -138,7 +130,7 @@ class SolvedProjection:
         cubature = tomorrows_innovations(rule.linearised, self.accepted.paths, rule.basis.degree, finer=True)
         usual = self.accepted.errors
         errors = euler_errors(rule, led, 60, cubature, usual.sizes)
-        return errors.largest <= max(self.refinement.largest_error, usual.largest)
+        return errors.largest <= max(limits(self.refinement.settings)[1], usual.largest)
 
 
 def _farthest(rule: Rule, start: Array, paths: Paths) -> Array:
