@@ -2,63 +2,48 @@
 
 from __future__ import annotations
 
+import json
 import os
 import uuid
-import zlib
 from pathlib import Path
 from typing import Any
 
-import numcodecs
+import google_crc32c
 import numpy as np
-import zarr
+from numcodecs import Blosc
 from numpy.typing import NDArray
 from zarr.storage import WrapperStore
 
 from macrosweep.storage.folder import Folder
+from macrosweep.storage.metadata import BLOSC_LEVEL, BLOSC_NAME, TEXT_BYTES, ZARR_JSON, StoredArray
 
-# Text is kept as rows of characters, as in netCDF. xarray reads those as Python strings, which all its
-# operations accept, while zarr's own strings break `where`, `max`, `merge` and `reindex`.
-TEXT_BYTES = 1024
 _ELLIPSIS = "…".encode()
 
 
-def add_array(
-    group: zarr.Group,
-    name: str,
-    sizes: dict[str, int],
-    chunks: tuple[int, ...],
-    dtype: Any,
-    attrs: dict[str, Any],
-) -> Any:
-    """Create an array of numbers, of labels or, if `dtype` is "str", of text."""
-    if isinstance(dtype, str) and dtype == "str":
-        sizes, chunks = sizes | {f"string{TEXT_BYTES}": TEXT_BYTES}, (*chunks, TEXT_BYTES)
-        dtype, attrs = "S1", attrs | {"_Encoding": "utf-8"}
-    return group.create_array(
-        name,
-        shape=tuple(sizes.values()),
-        chunks=tuple(max(1, edge) for edge in chunks),
-        dtype=dtype,
-        # xarray masks whatever equals the fill value, which would turn `status` into floats.
-        fill_value=np.nan if np.dtype(dtype) == np.float64 else None,
-        # The checksum is applied last, so that it covers the file as it is stored.
-        filters=[numcodecs.Blosc("lz4", clevel=5, shuffle=numcodecs.Blosc.SHUFFLE)],
-        compressors=numcodecs.CRC32(),
-        attributes={**attrs, "_ARRAY_DIMENSIONS": list(sizes)},
-        config={"write_empty_chunks": True},
-    )
+def add_array(folder: Folder, array: StoredArray) -> None:
+    """Make an array's folder, with its description and no chunks."""
+    if folder.is_local:
+        os.makedirs(folder.url, exist_ok=True)
+    _write(folder / ZARR_JSON, json.dumps(array.document).encode())
 
 
-def write_chunk(file: Folder, values: NDArray[Any], array: dict[str, Any]) -> None:
-    """Write one whole chunk of the array whose `.zarray` is given. Through zarr it takes far longer."""
-    if array["dtype"] == "|S1":
+def write_chunk(file: Folder, values: NDArray[Any], array: StoredArray) -> None:
+    """Write one whole chunk. Through zarr it takes far longer."""
+    if array.is_characters:
         values = _characters(values)
-    content: Any = np.zeros(array["chunks"], array["dtype"])
-    content[tuple(map(slice, values.shape))] = values
-    for codec in (*array["filters"], array["compressor"]):
-        content = numcodecs.get_codec(codec).encode(content)
+    padded = np.zeros(array.chunks, array.dtype)
+    padded[tuple(map(slice, values.shape))] = values
+    content = Blosc(BLOSC_NAME, BLOSC_LEVEL, Blosc.SHUFFLE).encode(padded)
+    _write(file, content + _checksum(content))
+
+
+def _checksum(content: bytes) -> bytes:
+    return int(google_crc32c.value(content)).to_bytes(4, "little")
+
+
+def _write(file: Folder, content: bytes) -> None:
     if not file.is_local:
-        file.fs.pipe_file(file.url, bytes(content))
+        file.fs.pipe_file(file.url, content)
         return
     # Readers see the whole file or none. It is not synced to the disk, since a crash's damage is detected.
     draft = Path(f"{file}.{uuid.uuid4().hex}.partial")
@@ -96,7 +81,7 @@ def is_sound(content: bytes | None, format_version: int) -> bool:
         return False
     if format_version == 1:
         return int.from_bytes(content[12:16], "little") == len(content)
-    return len(content) > 4 and int.from_bytes(content[:4], "little") == zlib.crc32(memoryview(content)[4:])
+    return len(content) > 4 and content[-4:] == _checksum(content[:-4])
 
 
 class CheckedReads(WrapperStore[Any]):

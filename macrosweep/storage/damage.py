@@ -6,6 +6,7 @@ import math
 import warnings
 from typing import NamedTuple
 
+from macrosweep.storage.metadata import ZARR_JSON
 from macrosweep.storage.store import Store
 
 
@@ -34,9 +35,10 @@ def inspect_store(store: Store, *, checksums: bool = True) -> Inspection:
 
 def has_labels(store: Store) -> bool:
     """Whether what `Store.create` wrote is still there: each array's description, and the coordinates."""
-    coords = store.with_values(store.array_attrs.keys() - store.inner_dims().keys())
+    coords = store.with_values(store.arrays.keys() - store.inner_dims().keys())
+    description = ".zarray" if store.attrs["format_version"] == 1 else ZARR_JSON
     with store.folder.explaining("read"):
-        described = all(store.folder.read(f"{name}/.zarray") for name in store.array_attrs)
+        described = all(store.folder.read(f"{name}/{description}") for name in store.arrays)
     return described and all(store.is_sound(f"{name}/0") for name in coords)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
+
+from macrosweep.storage.metadata import Metadata
 
 Reader = Callable[[str, tuple[Any, ...]], NDArray[Any]]
 
@@ -25,23 +27,20 @@ class _LazyArray(BackendArray):
 
 
 class LazyBackend(BackendEntrypoint):
-    """Unlike xarray's zarr backend, it leaves no codecs in `encoding`, where `to_zarr` trips on them."""
+    """Unlike xarray's zarr backend it notices lost chunks, and leaves out format 1's troublesome codecs."""
 
     def open_dataset(  # type: ignore[override]
-        self, filename_or_obj: str, *, drop_variables: Any = None, metadata: Mapping[str, Any], read: Reader
+        self, filename_or_obj: str, *, drop_variables: Any = None, metadata: Metadata, read: Reader
     ) -> xr.Dataset:
-        stored = [key.removesuffix("/.zarray") for key in metadata if key.endswith("/.zarray")]
         variables = {}
-        for name in stored:
-            array, attrs = metadata[f"{name}/.zarray"], dict(metadata[f"{name}/.zattrs"])
-            dims, dtype = attrs.pop("_ARRAY_DIMENSIONS"), np.dtype(array["dtype"])
-            if attrs.pop("_Encoding", None):
-                dims, dtype = dims[:-1], np.dtype(object)
-            lazy = _LazyArray(read, name, tuple(array["shape"][: len(dims)]), dtype)
-            encoding = {"preferred_chunks": dict(zip(dims, array["chunks"], strict=False))}
+        for name, array in metadata.arrays.items():
+            dims, dtype = array.value_dims, np.dtype(object) if array.is_characters else array.dtype
+            lazy = _LazyArray(read, name, array.shape[: len(dims)], dtype)
+            attrs = {key: value for key, value in array.attrs.items() if key not in ("_Encoding", "name")}
+            encoding = {"preferred_chunks": dict(zip(dims, array.chunks, strict=False))}
             variable = xr.Variable(dims, indexing.LazilyIndexedArray(lazy), attrs, encoding)
-            variables[variable.attrs.pop("name", name)] = variable
-        attrs = dict(metadata[".zattrs"])
+            variables[array.attrs.get("name", name)] = variable
+        attrs = dict(metadata.attrs)
         listed = attrs.pop("coordinates", "").split()
-        second_labels = [metadata[f"{name}/.zattrs"].get("name", name) for name in listed]
+        second_labels = [metadata.arrays[name].attrs.get("name", name) for name in listed]
         return xr.Dataset(variables, attrs=attrs).set_coords(second_labels)

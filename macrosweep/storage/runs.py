@@ -8,7 +8,8 @@ from datetime import UTC, datetime, timedelta
 
 from macrosweep.errors import InputError, suggest
 from macrosweep.storage.folder import Folder
-from macrosweep.storage.store import METADATA, Store
+from macrosweep.storage.metadata import MARKER
+from macrosweep.storage.store import Store
 
 LATEST = "latest"
 _RUN_NAME = re.compile(r"(\d{4,})-\d{8}T\d{6}\.zarr")
@@ -33,7 +34,7 @@ def _run_names(folder: Folder) -> list[str]:
 
 def _is_store(folder: Folder) -> bool:
     with folder.explaining("read"):
-        return bool(folder.fs.isfile((folder / METADATA).url))
+        return bool(folder.fs.isfile((folder / MARKER).url))
 
 
 def list_runs(folder: Folder) -> list[Store]:
@@ -147,6 +148,6 @@ def _age(run: Store) -> timedelta:
 def remove_run(run: Store) -> None:
     with run.folder.explaining("remove"):
         # First, so that a half-removed run is never read as a run with missing values.
-        run.folder.remove(METADATA)
+        run.folder.remove(MARKER)
         run.folder.remove("status", recursive=True)
         run.folder.parent.remove(run.name, recursive=True)

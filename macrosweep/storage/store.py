@@ -12,18 +12,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from macrosweep.errors import InputError, MacrosweepError
+from macrosweep.errors import MacrosweepError
 from macrosweep.schema import Coordinate, Layout
 from macrosweep.storage.dataset import Arrays, describe, labels
 from macrosweep.storage.folder import Folder
+from macrosweep.storage.metadata import FORMAT_VERSION, Metadata, StoredArray, mark_as_run
 from macrosweep.storage.tiling import Indices, Tiling
 
 if TYPE_CHECKING:
     import xarray as xr
-
-FORMAT_VERSION = 2
-# Written last, and replaced whole: what it says is the truth about the run.
-METADATA = ".zmetadata"
 
 
 class DamagedStore(MacrosweepError, RuntimeError):
@@ -45,46 +42,39 @@ class Store:
         attrs: Mapping[str, Any],
     ) -> Store:
         """Write the labels and no results: every point reads as pending."""
-        import zarr
-
-        from macrosweep.storage.chunks import add_array
+        from macrosweep.storage.chunks import add_array, write_chunk
 
         coords = {**coords, **layout.coords}
         folders = _folder_names([*layout.arrays, *coords])
         attrs = {"format_version": FORMAT_VERSION, **attrs}
         if second := [folders[name] for name, each in coords.items() if (each.dim or name) != folders[name]]:
             attrs["coordinates"] = " ".join(second)
-        # Zarr's format 3 has no standard yet for consolidated metadata or for text, and warns of both.
-        group = zarr.create_group(folder.zarr_store(read_only=False), zarr_format=2, attributes=attrs)
-        for name, coordinate in coords.items():
-            values = labels(coordinate)
-            about = describe(coordinate) | ({} if folders[name] == name else {"name": name})
-            sizes = {coordinate.dim or name: len(values)}
-            add_array(group, folders[name], sizes, values.shape, values.dtype, about)[...] = values
+        arrays = {}
         for name, spec in layout.arrays.items():
             inner = layout.shape(name)
             sizes = dict(zip(dims + spec.dims, tiling.shape + inner, strict=True))
-            add_array(group, name, sizes, tiling.edges + inner, spec.dtype, describe(spec))
-        zarr.consolidate_metadata(group.store, zarr_format=2)
+            arrays[name] = StoredArray.new(sizes, tiling.edges + inner, spec.dtype, describe(spec))
+            add_array(folder / name, arrays[name])
+        for name, coordinate in coords.items():
+            values, place = labels(coordinate), folders[name]
+            about = describe(coordinate) | ({} if place == name else {"name": name})
+            sizes = {coordinate.dim or name: len(values)}
+            arrays[place] = StoredArray.new(sizes, values.shape, values.dtype, about)
+            add_array(folder / place, arrays[place])
+            if len(values):
+                write_chunk(folder / place / "0", values, arrays[place])
+        Metadata(attrs, arrays).write(folder)
+        mark_as_run(folder)
         return cls(folder)
 
     @cached_property
-    def _metadata(self) -> dict[str, Any]:
-        with self.folder.explaining("read"):
-            text = self.folder.read(METADATA)
-        try:
-            metadata: dict[str, Any] = json.loads(text or "")["metadata"]
-            version = int(metadata[".zattrs"]["format_version"])
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{self.folder} is not a macrosweep run, or its {METADATA} is damaged."
-            ) from None
-        if version > FORMAT_VERSION:
-            raise MacrosweepError(
-                f"{self.folder} is in format version {version}, and this macrosweep reads versions up to "
-                f"{FORMAT_VERSION}. Upgrade macrosweep to use it."
-            )
-        return metadata
+    def _metadata(self) -> Metadata:
+        return Metadata.read(self.folder)
+
+    @property
+    def arrays(self) -> Mapping[str, StoredArray]:
+        """Results and labels, by the names of their folders."""
+        return self._metadata.arrays
 
     @property
     def name(self) -> str:
@@ -92,24 +82,23 @@ class Store:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        return dict(self._metadata[".zattrs"])
+        return dict(self._metadata.attrs)
 
     def record(self, name: str) -> Any:
         """An attribute that is kept as JSON, or None."""
-        return json.loads(self._metadata[".zattrs"].get(name, "null"))
+        return json.loads(self._metadata.attrs.get(name, "null"))
 
     @property
     def is_finished(self) -> bool:
-        return "finished" in self._metadata[".zattrs"]
+        return "finished" in self._metadata.attrs
 
     @property
     def dims(self) -> tuple[str, ...]:
-        return tuple(self._metadata["status/.zattrs"]["_ARRAY_DIMENSIONS"])
+        return self.arrays["status"].dims
 
     @cached_property
     def tiling(self) -> Tiling:
-        status = self._metadata["status/.zarray"]
-        return Tiling(tuple(status["shape"]), tuple(status["chunks"]))
+        return Tiling(self.arrays["status"].shape, self.arrays["status"].chunks)
 
     @cached_property
     def _reading(self) -> Any:
@@ -123,7 +112,7 @@ class Store:
         from macrosweep.storage.chunks import CheckedReads, decoded
 
         checked = CheckedReads(self._reading, self.attrs["format_version"])
-        array = zarr.Array.from_dict(StorePath(checked, name), dict(self._metadata[f"{name}/.zarray"]))
+        array = zarr.Array.from_dict(StorePath(checked, name), dict(self.arrays[name].document))
         with self.folder.explaining("read"):
             try:
                 values = np.asarray(array.oindex[key] if key else array[...])
@@ -157,33 +146,25 @@ class Store:
         return int(np.ravel_multi_index(position, self.tiling.counts)) if position else 0
 
     def file_of(self, name: str, block: int) -> str:
-        inner = len(self._metadata[f"{name}/.zarray"]["shape"]) - len(self.dims)
+        inner = len(self.arrays[name].shape) - len(self.dims)
         return f"{name}/{'.'.join(map(str, self.tiling.position(block) + (0,) * inner)) or 0}"
-
-    @cached_property
-    def array_attrs(self) -> dict[str, dict[str, Any]]:
-        """The attributes of each array, by the name of its folder."""
-        suffix = "/.zattrs"
-        return {
-            key.removesuffix(suffix): each for key, each in self._metadata.items() if key.endswith(suffix)
-        }
 
     def with_values(self, names: Iterable[str]) -> list[str]:
         """An array with an empty dimension has no files."""
-        return [name for name in names if 0 not in self._metadata[f"{name}/.zarray"]["shape"]]
+        return [name for name in names if 0 not in self.arrays[name].shape]
 
     def labels(self, dim: str) -> NDArray[Any]:
         return self.read(
-            next(name for name, each in self.array_attrs.items() if each.get("name", name) == dim)
+            next(name for name, each in self.arrays.items() if each.attrs.get("name", name) == dim)
         )
 
     def inner_dims(self) -> dict[str, list[str]]:
         """Each result array's dimensions after the grid's."""
         second_labels = self.attrs.get("coordinates", "").split()
         return {
-            name: each["_ARRAY_DIMENSIONS"][len(self.dims) : -1 if "_Encoding" in each else None]
-            for name, each in self.array_attrs.items()
-            if each["_ARRAY_DIMENSIONS"] != [name] and name not in second_labels
+            name: list(each.value_dims[len(self.dims) :])
+            for name, each in self.arrays.items()
+            if each.dims != (name,) and name not in second_labels
         }
 
     def describe_point(self, point: int) -> str:
@@ -199,9 +180,7 @@ class Store:
         with self.folder.explaining("write to"):
             for name in sorted(self.with_values(arrays), key=lambda name: name == "status"):
                 values = arrays[name].reshape(shape + arrays[name].shape[1:])
-                write_chunk(
-                    self.folder / self.file_of(name, block), values, self._metadata[f"{name}/.zarray"]
-                )
+                write_chunk(self.folder / self.file_of(name, block), values, self.arrays[name])
 
     def read_block(self, block: int, names: Iterable[str]) -> Arrays:
         """Each array with one leading axis, over the block's points."""
@@ -240,10 +219,9 @@ class Store:
 
     def seal(self, attrs: Mapping[str, Any]) -> None:
         """Add the closing attributes. Nothing in the store changes after this."""
-        metadata = self._metadata | {".zattrs": self.attrs | dict(attrs)}
+        metadata = Metadata(self.attrs | dict(attrs), self.arrays)
         with self.folder.explaining("write to"):
-            self.folder.write(".zattrs", json.dumps(metadata[".zattrs"], indent=1))
-            self.folder.write(METADATA, json.dumps({"metadata": metadata, "zarr_consolidated_format": 1}))
+            metadata.write(self.folder)
         self._metadata = metadata
 
     def dataset(self, chunks: Any = None) -> xr.Dataset:

@@ -126,6 +126,33 @@ def test_axes_that_differ_only_in_case_get_folders_that_differ(tmp_path):
     assert store.describe_point(1) == "r=1.0, R=4.0"
 
 
+@pytest.mark.parametrize("values", [(True, False), (1, 2**40), (0.5, 1e-300), ("σ", "日本"), ("", "a")])
+def test_labels_of_each_type_are_written_and_opened_without_a_warning(values, tmp_path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        coords = {"a": Coordinate("a", values)}
+        store = Store.create(Folder.at(tmp_path), ("a",), coords, LAYOUT, Tiling((2,), (2,)), {})
+        fill(store, 0)
+        store.seal({"finished": "today"})
+        ds, plain = macrosweep.open_sweep(tmp_path).load(), xr.open_zarr(tmp_path).load()
+    xr.testing.assert_identical(ds, plain)
+    assert [(type(each), each) for each in ds.a.values.tolist()] == [(type(each), each) for each in values]
+    assert plain.attrs["finished"] == "today"
+
+
+def test_a_folder_may_hold_both_formats(tmp_path, command):
+    old = shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "both")
+    new = next(Path(__file__).parent.glob("format_2/*.zarr"))
+    shutil.copytree(new, old / new.name.replace("0001", "0002"))
+    assert [macrosweep.open_sweep(old, run=run).attrs["format_version"] for run in (1, 2)] == [1, 2]
+    assert command("runs", old).stdout.count("000") >= 2
+    assert command("show", old, "--run", "2", "--checksums").exit_code == 0
+    assert "0002" in command("diff", old).stdout
+    (old / "latest").unlink()
+    assert command("prune", old, "--keep", "1").exit_code == 0
+    assert len(list(old.glob("*.zarr"))) == 1
+
+
 def test_a_newer_format_gets_a_clear_message(store, command):
     file = Path(store.folder.url, ".zmetadata")
     metadata = json.loads(file.read_text())

@@ -16,7 +16,7 @@ from tests.solved_sweeps import solved_sweep
 
 STD = "cycle.u.std"
 pytestmark = pytest.mark.filterwarnings(
-    "ignore::zarr.errors.ZarrUserWarning", "ignore::FutureWarning", "ignore::xarray.SerializationWarning"
+    "ignore:Consolidated metadata", "ignore::FutureWarning", "ignore::xarray.SerializationWarning"
 )
 
 
@@ -42,10 +42,10 @@ def test_everyday_operations_work(opened, tmp_path):
         xr.testing.assert_equal(joined.sweep["steady_state.k"], ds.sweep["steady_state.k"])
         assert joined.sweep.failures().reason.tolist() == ds.sweep.failures().reason.tolist()
     assert xr.concat([low, high], "run", join="outer").sweep.counts() == {"ok": 2, "invalid": 2}
-    # xarray itself cannot carry zarr 2's codecs over to zarr 3.
-    for version in (2,) if opened == "plainly" else (2, None):
-        ds.to_zarr(tmp_path / f"{version}.zarr", zarr_format=version)
-        copy = xr.open_zarr(tmp_path / f"{version}.zarr")
+    kept = ds[["status", "reason", "cycle"]]
+    kept.to_zarr(tmp_path / "copy.zarr")
+    kept.to_netcdf(tmp_path / "copy.nc")
+    for copy in (xr.open_zarr(tmp_path / "copy.zarr"), xr.load_dataset(tmp_path / "copy.nc")):
         assert copy.cycle.equals(ds.cycle) and copy.reason.values.tolist() == ds.reason.values.tolist()
 
 
