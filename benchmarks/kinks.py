@@ -5,18 +5,12 @@ import time
 import numpy as np
 
 from benchmarks.comparison import best_time, chain_of, report, require, time_dolo
+from benchmarks.hard_grid import SPEC
 from macrosweep.api.solution import solve
 from macrosweep.schema import Status
 from macrosweep.sweeps.evaluate import evaluate, spec_layout
 from macrosweep.sweeps.load import load_spec
 
-HARD_GRID = {
-    "cap_filling_rate": [True, False],
-    "benefit": {"start": 0.95, "stop": 0.985, "num": 6},
-    "matching_elasticity": {"start": 0.3, "stop": 0.8, "num": 6},
-    "ces_sigma": {"start": 0.4, "stop": 5, "num": 6, "scale": "log"},
-    "bargaining_weight": {"start": 0.05, "stop": 0.5, "num": 5},
-}
 SAMPLE = 200
 # From Lee (2025), Global Nonlinear Solutions in Sequence Space.
 IRREVERSIBLE = {
@@ -33,9 +27,9 @@ IRREVERSIBLE = {
 
 
 def hard_grid() -> None:
-    """The average point, failures and default statistics included, beside dolo on a smooth model."""
-    spec = load_spec({"name": "hard", "model": "dmp", "grid": HARD_GRID})
-    print(f"dmp, {SAMPLE} random points of a hard grid of {spec.space.size:,}")
+    """The average point, failures and statistics included, beside dolo on a smooth model."""
+    spec = load_spec(SPEC)
+    print(f"dmp, {SAMPLE} random points of the {spec.space.size:,} in {SPEC.name}")
     smooth = solve("dmp_lee", output={"include": ["policy"]})
     dolo, gap = time_dolo("dmp_lee", smooth, chain_of(smooth))
     require("largest relative gap to dolo's policy for dmp_lee", gap, 1e-5)
@@ -53,7 +47,7 @@ def hard_grid() -> None:
         f"  {solvable} have a steady state, {np.sum(arrays['status'] == Status.OK)} are ok, {hard} escalated"
     )
     report("average point", seconds / solvable, "dolo, smooth", dolo, goal=1)
-    report("all time, by escalated point", seconds / max(hard, 1), "dolo, smooth", dolo)
+    report("all time, by escalated point", seconds / max(hard, 1), "dolo, smooth", dolo, goal=8)
 
 
 def irreversible_investment() -> None:
