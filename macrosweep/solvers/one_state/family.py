@@ -25,6 +25,9 @@ from macrosweep.solvers.statistics import cycle, irf
 
 # Calibrations times shock states in one batch: enough to hide NumPy's overhead, few enough to stay in cache.
 BATCH_ROWS = 3000
+# Once glibc has freed a block this large it keeps freed memory for reuse. Otherwise it hands each temporary
+# array back to the system, and the page faults cost a third of a solve.
+np.empty(2**24, dtype=np.uint8)
 
 
 class OneState(MarkovFamily[Model]):
