@@ -35,7 +35,7 @@ def stack(parts: Iterable[Any], like: Array) -> Array:
 
 def _broadcast(values: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
     return {
-        name: value if getattr(value, "shape", None) == shape else np.full(shape, value)
+        name: value if getattr(value, "shape", None) == shape else np.broadcast_to(value, shape)
         for name, value in values.items()
     }
 
@@ -81,7 +81,9 @@ class Economy:
         state = stack([steady.pop("state", NO_STATE)], one_each)[0]
         economy = cls(equations, p, chain, state, stack(steady.values(), one_each), tuple(steady))
         economy = replace(economy, term_names=tuple(equations.inside_expectations(p, economy.steady)))
-        is_built_in = all(getattr(equations, name).__module__.startswith("macrosweep.") for name in EQUATIONS)
+        is_built_in = all(
+            str(getattr(equations, name).__module__).startswith("macrosweep.") for name in EQUATIONS
+        )
         return economy if is_built_in else economy._measured()
 
     def _measured(self) -> Economy:
@@ -93,19 +95,17 @@ class Economy:
             if isinstance(each, Complementarity)
         }
 
+        stated = replace(self, complementarities=tuple(declared.items()))
+
         def equations(inputs: Array) -> Array:
-            now = self.period(inputs[0], inputs[1 + count], inputs[1 : 1 + count])
-            conditions = self._conditions(now, inputs[2 + count :])
-            return np.concatenate([now.next_state[None], self.terms(now), conditions])
+            now = stated.period(inputs[0], inputs[1 + count], inputs[1 : 1 + count])
+            conditions = stated._conditions(now, inputs[2 + count :])
+            return np.concatenate([now.next_state[None], stated.terms(now), conditions])
 
         rest = np.concatenate([steady.state[None], self.steady_unknowns, steady.z[None], expected])
         units = measure(equations, rest[..., 0, 0], count, list(declared))
-        measured = replace(
-            self,
-            steady_unknowns=(self.steady_unknowns - units.origin) / units.unknowns,
-            complementarities=tuple(declared.items()),
-            units=units,
-        )
+        unknowns = (self.steady_unknowns - units.origin) / units.unknowns
+        measured = replace(stated, steady_unknowns=unknowns, units=units)
         return replace(measured, steady_state=measured.onto_limits(self.steady_state))
 
     def __len__(self) -> int:
@@ -123,8 +123,7 @@ class Economy:
 
     def reversed_where(self, rows: Array) -> Economy:
         """The same economy, with the first residual negated in these calibrations."""
-        if self.units is None:
-            return self
+        assert self.units is not None
         signs = self.units.signs.copy()
         signs[0, rows] *= -1
         return replace(self, units=self.units._replace(signs=signs))
@@ -176,7 +175,7 @@ class Economy:
             states = stack([states], unknowns[0])[0]
         now = Values(state=states, z=z, **dict(zip(self.unknown_names, self.stated(unknowns), strict=True)))
         vars(now).update(_broadcast({"next_state": NO_STATE, **self.model.period(self.p, now)}, states.shape))
-        now.next_state = np.asarray(now.next_state, dtype=float)
+        now.next_state = np.ascontiguousarray(now.next_state, dtype=float)
         return now
 
     def unknowns_of(self, now: Values) -> Array:
@@ -187,7 +186,9 @@ class Economy:
 
     def terms(self, now: Values) -> Array:
         terms = stack(self.model.inside_expectations(self.p, now).values(), now.state)
-        return terms if self.units is None else terms / _for(self.units.terms, terms)
+        if self.units is not None:
+            terms /= _for(self.units.terms, terms)
+        return terms
 
     def named(self, expected: Array) -> Values:
         """A stack of expectations as the model reads them."""
@@ -205,11 +206,14 @@ class Economy:
 
     def _conditions(self, now: Values, expected: Array) -> Array:
         """Each residual or multiplier, and then the slack of each complementarity."""
-        stated = self.model.residuals(self.p, now, self.named(expected))
-        firsts = [each.multiplier if isinstance(each, Complementarity) else each for each in stated]
-        slacks = [each.slack for each in stated if isinstance(each, Complementarity)]
-        conditions = stack(firsts + slacks, now.state)
-        return conditions if self.units is None else conditions / _for(self.units.conditions, conditions)
+        sides: list[Any] = list(self.model.residuals(self.p, now, self.named(expected)))
+        for row, _ in self.complementarities:
+            sides.append(sides[row].slack)
+            sides[row] = sides[row].multiplier
+        conditions = stack(sides, now.state)
+        if self.units is not None:
+            conditions /= _for(self.units.conditions, conditions)
+        return conditions
 
     def terms_in_use(self, now: Values, expected: Array) -> list[int]:
         """The terms whose expectations the residuals depend on. The others are only reported."""

@@ -104,13 +104,25 @@ def test_a_limit_is_not_a_constraint():
     assert "crosses its state_limits" in solution.reason
 
 
-def test_an_undeclared_constraint_is_solved_to_the_stricter_standard():
-    class Undeclared(cases.DebtLimit):
+@pytest.mark.parametrize(
+    ("kind", "bonds"), [(cases.DebtLimit, [-0.43665, 0.0697]), (cases.Collateral, [-0.91065, 0.05961])]
+)
+def test_an_undeclared_constraint_is_solved_to_the_stricter_standard(kind, bonds):
+    class Undeclared(kind):
         constraints = ()
 
     solution = solved(Undeclared, "ergodic")
     assert solution.euler_error <= 1e-6
-    assert solution.arrays["ergodic"][0, 0, :2] == approx([-0.43665, 0.0697], abs=5e-5)
+    assert solution.arrays["ergodic"][0, 0, :2] == approx(bonds, abs=5e-5)
+
+
+@pytest.mark.parametrize("root", [1.2, -1.2])
+def test_a_state_that_nothing_holds_in_is_explosive(root):
+    class Runaway(smooth.Inventories):
+        def period(self, p, now):
+            return {"stock": now.state, "next_state": root * now.state + now.z - 1}
+
+    assert macrosweep.solve(Runaway).status == "explosive"
 
 
 @pytest.mark.parametrize(

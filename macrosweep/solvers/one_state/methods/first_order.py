@@ -1,19 +1,16 @@
-"""The model linearised at its steady state: the root count, and the start of every global method."""
+"""The model linearised at its steady state: its slopes, and the linear rule that a stable root gives."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from macrosweep.schema import Status
 from macrosweep.solvers.numerics.basis import Chebyshev
-from macrosweep.solvers.numerics.roots import invert, solve_each
+from macrosweep.solvers.numerics.roots import solve_each
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy, stack
-from macrosweep.solvers.one_state.methods.outcome import Outcome
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.parameters import Array, Values
 
@@ -21,12 +18,6 @@ STATE, SHOCK, UNKNOWNS = slice(0, 1), slice(1, 2), slice(2, None)
 STEP = 1e-5
 # A root this near the unit circle is on it, for all that differences can tell.
 UNIT_ROOT_BAND = 1e-6
-NOT_LINEARISABLE = "the model cannot be linearised at its steady state"
-UNIT_ROOT = "to first order the state has a unit root, and so no ergodic distribution"
-VERDICT_REASONS = {
-    Status.INDETERMINATE: "the steady state has too many stable roots, so many equilibria lie near it",
-    Status.EXPLOSIVE: "the steady state has no stable root, so no equilibrium stays near it",
-}
 
 
 @dataclass(frozen=True)
@@ -172,72 +163,3 @@ class LinearRule(Rule):
         slope = (up - down) / (2 * state_step)
         linear = steady + slope * (states - economy.steady_state) + (higher - lower) / (2 * shock_step)
         return Values(**dict(zip(near, linear, strict=True)) | {"z": chain.level(deviations)[:, :, None]})
-
-
-def binds_at_rest(economy: Economy) -> Array:
-    return np.ravel(economy.binding(economy.steady).any(axis=0))
-
-
-class Start(NamedTuple):
-    """What the root count leaves for a global method."""
-
-    rows: Array
-    rule: LinearRule
-    # For each of `rows`, whether the linear rule is no guide, since a constraint shapes the steady state.
-    at_kink: Array
-    # How the other rows ended.
-    verdicts: list[Outcome]
-
-
-def start(economy: Economy) -> Start:
-    """Count the stable roots, and give the linear rule of every row on which that is no verdict."""
-    derivatives = Derivatives.at_steady_state(economy)
-    regular, stable, has_unit_root, slope = _count_roots(derivatives)
-    unique = regular & (stable == 1) & ~has_unit_root
-    # A binding constraint can give way further off, and a slack one can hold a random walk in.
-    at_kink = derivatives.is_kinked | (has_unit_root & bool(economy.model.constraints))
-    if not unique.all():
-        at_kink |= ~unique & (stable < 2) & binds_at_rest(economy)
-    slope = np.where(unique[:, None, None], slope, 0.0)
-    rule = LinearRule.from_slope(economy, derivatives, slope)
-    regular &= ~unique | np.isfinite(rule.shifts).all(axis=(0, 2, 3))
-    rule = replace(rule, economy=_rising(economy, derivatives.given_slope(slope)[..., UNKNOWNS]))
-    rows = np.flatnonzero(at_kink | (unique & regular))
-    verdicts = _verdicts(~at_kink & ~regular, ~at_kink & regular, stable, has_unit_root, economy)
-    return Start(rows, rule.take(rows), at_kink[rows], list(verdicts))
-
-
-def _count_roots(derivatives: Derivatives) -> tuple[Array, Array, Array, Array]:
-    """Whether the roots exist, how many do not explode, whether it is just a unit root, and the slope."""
-    ahead, today = derivatives.pencil()
-    # The Cayley transform (λ − 1)/(λ + 1) keeps infinite roots finite, and stable roots negative.
-    cayley = solve_each(today + ahead, today - ahead)
-    regular = np.isfinite(cayley.sum(axis=(1, 2)))
-    values, vectors = np.linalg.eig(np.where(regular[:, None, None], cayley, 1.0 * np.eye(len(cayley[0]))))
-    moduli = np.abs(1 + values) / np.abs(1 - values)
-    stable = (moduli <= 1 + UNIT_ROOT_BAND).sum(axis=1)
-    has_unit_root = (stable == 1) & (moduli.min(axis=1) >= 1 - UNIT_ROOT_BAND)
-    vector = np.take_along_axis(vectors, moduli.argmin(axis=1)[:, None, None], axis=2).real
-    return regular, stable, has_unit_root, vector[:, 1:] / vector[:, :1]
-
-
-def _rising(economy: Economy, jacobian: Array) -> Economy:
-    """The economy with its first residual's sign chosen so that a period's root is an upward crossing."""
-    if economy.units is None:
-        return economy
-    if economy.probes:
-        return economy.reversed_where(invert(np.moveaxis(jacobian, 0, -1))[0, 0] < 0)
-    return economy.reversed_where(np.linalg.det(jacobian) < 0)
-
-
-def _verdicts(
-    irregular: Array, regular: Array, stable: Array, has_unit_root: Array, economy: Economy
-) -> Iterator[Outcome]:
-    hint = "" if economy.model.constraints else ". If a constraint holds the state in, name it in constraints"
-    for where, status, reason in (
-        (irregular, Status.NOT_CONVERGED, NOT_LINEARISABLE),
-        (regular & (stable > 1), Status.INDETERMINATE, VERDICT_REASONS[Status.INDETERMINATE]),
-        (regular & (stable == 0), Status.EXPLOSIVE, VERDICT_REASONS[Status.EXPLOSIVE] + hint),
-        (regular & has_unit_root, Status.EXPLOSIVE, UNIT_ROOT + hint),
-    ):
-        yield Outcome(np.flatnonzero(where), status, reason)

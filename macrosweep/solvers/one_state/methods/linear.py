@@ -13,16 +13,14 @@ from macrosweep.solvers.numerics.basis import Bounds, Chebyshev
 from macrosweep.solvers.numerics.rational_expectations import solve_linear
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
-from macrosweep.solvers.one_state.methods.first_order import (
+from macrosweep.solvers.one_state.methods.first_order import UNIT_ROOT_BAND, Derivatives, LinearRule
+from macrosweep.solvers.one_state.methods.outcome import ROOTS, Outcome
+from macrosweep.solvers.one_state.methods.root_count import (
     NOT_LINEARISABLE,
     UNIT_ROOT,
-    UNIT_ROOT_BAND,
     VERDICT_REASONS,
-    Derivatives,
-    LinearRule,
     binds_at_rest,
 )
-from macrosweep.solvers.one_state.methods.outcome import ROOTS, Outcome
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import SolverSettings
 

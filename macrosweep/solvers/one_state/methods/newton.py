@@ -11,7 +11,7 @@ from macrosweep.schema import Status
 from macrosweep.solvers.numerics.basis import Bounds
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
-from macrosweep.solvers.one_state.methods import first_order
+from macrosweep.solvers.one_state.methods import first_order, root_count
 from macrosweep.solvers.one_state.methods.collocation import collocate
 from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise
 from macrosweep.solvers.one_state.methods.outcome import TOLERANCE, NoSolution, Outcome, too_large
@@ -29,7 +29,7 @@ MAX_ITERATIONS = 15
 
 
 def solve(economy: Economy, solver: SolverSettings, cover: Bounds | None = None) -> Iterator[Outcome]:
-    rows, linear, at_kink, verdicts = first_order.start(economy)
+    rows, linear, at_kink, verdicts = root_count.start(economy)
     yield from verdicts
     if len(rows) == 0:
         return

@@ -9,7 +9,7 @@ import numpy as np
 from macrosweep.solvers.numerics.basis import Bounds, Piecewise
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
-from macrosweep.solvers.one_state.methods import first_order
+from macrosweep.solvers.one_state.methods import first_order, root_count
 from macrosweep.solvers.one_state.methods.grid import expectations, judgement, piecewise, widening
 from macrosweep.solvers.one_state.methods.grid.judgement import Limits
 from macrosweep.solvers.one_state.methods.grid.relaxation import Aim, relax
@@ -38,7 +38,7 @@ def one_at_a_time(
     cover: Bounds | None,
 ) -> Iterator[Outcome]:
     """Run a method that takes one calibration, and a rule to start from, on a whole batch."""
-    rows, linear, _, verdicts = first_order.start(economy)
+    rows, linear, _, verdicts = root_count.start(economy)
     yield from verdicts
     for position in range(len(rows)):
         row, guess = rows[position : position + 1], linear.take(slice(position, position + 1))

@@ -22,7 +22,7 @@ def starting_unknowns(guess: Rule, nodes: Array) -> Array:
     for retreat in 0.05 * 1.3 ** np.arange(12):
         now = economy.period(nodes, economy.z, unknowns)
         infeasible = np.isnan(economy.terms(now)).any(axis=0) | (
-            now.next_state <= economy.model.state_limits[0]
+            economy.onto_limits(now.next_state) < economy.model.state_limits[0]
         )
         if not infeasible.any():
             break

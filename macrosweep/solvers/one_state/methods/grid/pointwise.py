@@ -77,8 +77,13 @@ def _only_solution(residuals: Residuals, guess: Array, precision: float) -> Arra
     size = np.abs(residual(root, np.arange(len(root))))
     doubtful = np.flatnonzero(~(size < 10 * precision))
     if len(doubtful):
-        near = [residual(root[doubtful] + side * max(1e-7, 100 * precision), doubtful) for side in (-1, 1)]
-        root[doubtful[~(size[doubtful] < 0.01 * np.fmax(*np.abs(near)))]] = np.nan
+        near, far = (
+            np.abs([residual(root[doubtful] + side * distance, doubtful) for side in (-1, 1)])
+            for distance in (max(1e-7, 100 * precision), 1e-3)
+        )
+        # Rounding makes small jumps, which only a longer look tells from real ones.
+        around = np.fmax(np.fmax(*near), np.maximum(*far))
+        root[doubtful[~(size[doubtful] < 0.01 * around)]] = np.nan
     return root[None]
 
 
