@@ -39,7 +39,7 @@ class SimulationSettings(Table):
     burn_in: Annotated[StrictInt, Field(ge=0)] = 200
     aggregate: Annotated[StrictInt, Field(ge=1)] | None = None
     aggregation: Literal["mean", "last"] = "mean"
-    detrend: Literal["hp", "hp_level", "hp_plain", "mean", "none"] = "hp"
+    detrend: Literal["hp", "hp_level", "hp_plain", "log", "mean", "none"] = "hp"
     hp_lambda: Annotated[StrictFloat, Field(gt=0, le=1e10)] | None = None
     shocks: Literal["chain", "continuous"] = "chain"
     seed: Annotated[StrictInt, Field(ge=0)] = 0

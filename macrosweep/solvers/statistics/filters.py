@@ -24,6 +24,7 @@ DETRENDINGS = {
     "hp": Detrending(in_logs=True, filtered=True),
     "hp_level": Detrending(filtered=True, over_mean=True),
     "hp_plain": Detrending(filtered=True),
+    "log": Detrending(in_logs=True),
     "mean": Detrending(over_mean=True),
     "none": Detrending(),
 }

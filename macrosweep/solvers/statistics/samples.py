@@ -33,8 +33,12 @@ class SampleAverages:
     def add(self, observed: Array) -> None:
         """Take in more samples, of shape (time, sample, variable)."""
         by_sample = np.ascontiguousarray(observed.swapaxes(0, 1), dtype=float)
+        how = self.how
+        if how.in_logs and not how.filtered:
+            # The kernel takes logs only of the changes that the filter needs.
+            by_sample, how = np.log(by_sample), how._replace(in_logs=False)
         work = self.cycles, self.sums, self.table, self.table.ravel(), self.totals
-        _add_samples(by_sample, self.samples, *self.how, self.factors, *work)
+        _add_samples(by_sample, self.samples, *how, self.factors, *work)
         self.samples += len(by_sample)
 
     def write(self, positions: Array, mean: Array, error: Array, batches: Array) -> None:

@@ -76,7 +76,7 @@ def simulate_by_hand(settings):
     return np.array([k, np.exp(x) * k**ALPHA])[..., settings["burn_in"] :]
 
 
-@pytest.mark.parametrize("detrend", ["hp", "hp_level", "hp_plain", "mean", "none"])
+@pytest.mark.parametrize("detrend", ["hp", "hp_level", "hp_plain", "log", "mean", "none"])
 @pytest.mark.parametrize(
     ("shocks", "aggregate", "aggregation"),
     [("chain", 1, "mean"), ("chain", 4, "last"), ("continuous", 3, "mean")],
@@ -88,7 +88,7 @@ def test_cycle_moments_under_every_option(detrend, shocks, aggregate, aggregatio
     blocks = simulate_by_hand(settings)[..., : count * aggregate].reshape(2, 6, count, aggregate)
     series = blocks.mean(axis=-1) if aggregation == "mean" else blocks[..., -1]
     if detrend not in ("none", "hp_plain"):
-        series = np.log(series) if detrend == "hp" else series / series.mean(axis=-1, keepdims=True) - 1
+        series = np.log(series) if detrend in ("hp", "log") else series / series.mean(-1, keepdims=True) - 1
     if detrend.startswith("hp"):
         second = np.diff(np.eye(count), 2, axis=0)
         series = series - series @ np.linalg.inv(np.eye(count) + 100 * second.T @ second)
