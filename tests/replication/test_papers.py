@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 import macrosweep
-from macrosweep.replication import brt, brt_figures
+from macrosweep.replication import bprt, brt, brt_figures
 
 
 def is_png(path):
@@ -58,3 +58,10 @@ def test_lees_figures(command, tmp_path):
 @pytest.mark.parametrize("words", [("brt", "--samples", "0"), ("lee", "--out", "s3://bucket/figures")])
 def test_bad_options_exit_2(command, words):
     assert command("replicate", *words).exit_code == 2
+
+
+def test_table_2b_of_search_with_capital(command):
+    rows = bprt.table(300)
+    assert [ours for _, _, ours, _ in rows] == approx([published for _, published, _, _ in rows], rel=0.06)
+    result = command("replicate", "bprt", "--samples", "2")
+    assert result.exit_code == 0 and "21.14" in result.stdout

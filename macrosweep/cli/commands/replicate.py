@@ -18,6 +18,7 @@ Out = Annotated[
 def register(app: typer.Typer) -> None:
     papers = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     papers.command()(brt)
+    papers.command()(bprt)
     papers.command()(lee)
     app.add_typer(papers, name="replicate", help="Reproduce a paper's tables and figures.")
 
@@ -86,6 +87,21 @@ def _print_tables(ds: "xr.Dataset", refit: bool) -> None:
     table("Table 3: quarterly moments", brt.compared(brt.TABLE_3, brt.moments(ds)), 2)
     say("e is the elasticity of matches to vacancies. A constant has no correlation; the paper prints 0.")
     say('"ours" lets the filling rate q exceed 1, which is what comes close to the published table.')
+
+
+def bprt(
+    samples: Annotated[int, typer.Option(metavar="N", help="Simulated samples of 687 months.")] = 1000,
+) -> None:
+    """Bernstein, Plante, Richter and Throckmorton (2023): Table 2b, from dmp_capital."""
+    from macrosweep.api.console import print_table, say
+    from macrosweep.replication import bprt
+
+    rows = [
+        [label, published, round(ours, 3), round(error, 3), round(100 * (ours / published - 1), 1)]
+        for label, published, ours, error in bprt.table(samples)
+    ]
+    print_table(["", "published", "ours", "standard error", "gap, %"], rows, title="Table 2b")
+    say("Means are of levels. The rest are of quarterly averages, as log deviations from each sample's mean.")
 
 
 def lee(out: Out = None) -> None:
