@@ -84,8 +84,7 @@ def time_dolo(name: str, ours: Solution, chain: Chain, **calibration: float) -> 
         "calibration": calibration | {each: steady[each] for each in ("z", state, control)},
         "levels": chain.levels[0],
         "transition": chain.transition[0],
-        "state": state,
-        "states": states,
+        "states": {state: states},
         "nodes": DOLO_NODES,
         "repeats": REPEATS,
     }

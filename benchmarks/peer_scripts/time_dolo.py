@@ -13,6 +13,7 @@ task = json.loads(question.read_text())
 
 # dolo takes the numbers in the model file, so append ours to the equations.
 calibration = "".join(f"  {name}: {value!r}\n" for name, value in task["calibration"].items())
+domain = "".join(f"  {name}: [{min(values)}, {max(values)}]\n" for name, values in task["states"].items())
 source = question.with_name("model.yaml")
 source.write_text(
     Path(__file__).with_name(f"{task['model']}.yaml").read_text(encoding="utf-8")
@@ -23,10 +24,9 @@ exogenous: !MarkovChain
   values: {[[level] for level in task["levels"]]}
   transitions: {task["transition"]}
 domain:
-  {task["state"]}: [{task["states"][0]}, {task["states"][-1]}]
-options:
+{domain}options:
   grid: !Cartesian
-    orders: [{task["nodes"]}]
+    orders: {[task["nodes"]] * len(task["states"])}
 """,
     encoding="utf-8",
 )
@@ -43,6 +43,6 @@ def solve() -> tuple[float, object]:
 
 
 _, rule = solve()  # compiles
-states = np.array(task["states"])[:, None]
+states = np.column_stack(list(task["states"].values()))
 policy = [rule.eval_is(shock, states)[:, 0].tolist() for shock in range(len(task["levels"]))]
 answer.write_text(json.dumps({"seconds": [solve()[0] for _ in range(task["repeats"])], "policy": policy}))
