@@ -94,7 +94,7 @@ class SteadyState(Expression):
 
 @dataclass(frozen=True, eq=False)
 class Expectation(Expression):
-    """The argument's expectation, given what is known `lead` periods ahead (0 or less)."""
+    """The argument's expectation, given what is known `lead` periods ahead (behind, if negative)."""
 
     lead: int
     argument: Expression

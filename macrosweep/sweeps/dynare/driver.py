@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from macrosweep.sweeps.dynare import commands
+from macrosweep.sweeps.dynare.estimates import Estimate, estimates, stored_mode
 from macrosweep.sweeps.dynare.matlab import graph
 from macrosweep.sweeps.dynare.matlab.control import Exit, Jump
 from macrosweep.sweeps.dynare.matlab.expressions import GLOBAL, Guard
@@ -45,9 +46,11 @@ class Driver(Workspace):
     Attributes
     ----------
     last
-        The command at which the run stopped, if any.
+        The command at which the run stopped, if any. MATLAB's call of `stoch_simul` has no tree.
     followed
         The commands that were acted on.
+    started
+        What took its starting value in `estimated_params`, for want of another.
     stated
         For an entry of the covariance, the `stderr` or `corr` behind it, and the entries that it gave.
     formulas
@@ -58,10 +61,11 @@ class Driver(Workspace):
         super().__init__(file, files, name)
         self.last: Command | None = None
         self.followed: list[Command] = []
+        self.started: list[str] = []
         self.stated: dict[tuple[int, int], tuple[Scalar, tuple[Scalar, ...]]] = {}
         self.steady_state_guards: set[Guard] = set()
         self._solved: tuple[Value, list[Scalar]] = None, []
-        self.procedures[_STOP] = self._stop
+        self.procedures[_STOP] = lambda *_: self._stop(Command(_STOP, "", self.place))
         self._stops = {_STOP} if file.commands(_STOP) else commands.OTHER_TASKS
         self._steady_state_file = re.sub(r"\.\w*$", "", name) + "_steadystate"
         self.formulas = "steady_state_model" if file.commands("steady_state_model") else ""
@@ -73,20 +77,24 @@ class Driver(Workspace):
             try:
                 with suppress(Jump):
                     self.run(nested(self.file.statements))
+                if self.last and self.last.keyword != _STOP:
+                    self._starting_values()
                 self.run([Command("steady", "", self.place)])
             except Exit:
                 raise self.place.error("the file stops with an error, whatever its parameters.") from None
 
-    def _stop(self, *_: Any) -> NoReturn:
+    def _stop(self, command: Command) -> NoReturn:
+        self.last = command
         raise Jump(_STOP)
 
     def execute(self, statement: Statement) -> None:
         if not isinstance(statement, Command):
             return super().execute(statement)
         keyword = statement.keyword
+        if keyword == "estimation" and self._load_mode(statement):
+            return self.followed.append(statement)
         if keyword in self._stops:
-            self.last = statement
-            self._stop()
+            self._stop(statement)
         if keyword in commands.REFUSED_IF_RUN:
             raise self.place.error(f"`{keyword}` cannot be used: {commands.REFUSED_IF_RUN[keyword]}.")
         match keyword:
@@ -134,9 +142,8 @@ class Driver(Workspace):
 
     def _shocks(self, block: Command) -> None:
         header, *entries = block.tree.children
-        sigma = self.array("M_", "Sigma_e").copy()
         if options_of(header.children[1]).keys() == {"overwrite"}:
-            sigma[:] = 0.0
+            self.set_field("M_", "Sigma_e", np.full_like(self.array("M_", "Sigma_e"), 0.0))
         for entry in sorted(entries, key=lambda entry: _SHOCK_ORDER.index(entry.data)):
             *names, source = entry.children[:2] if entry.data == "path" else entry.children
             self.place = block.locate(names[0])._replace(column=0)
@@ -144,17 +151,49 @@ class Driver(Workspace):
             if kinds != {"shock"} or entry.data == "path":
                 what = "path" if entry.data == "path" else "measurement error"
                 self.skipped.append((f"the {what} of {names[0]}", self.place))
-                continue
-            i, j = sorted((self.rows[names[0]], self.rows[names[-1]]))
-            given = number = self.number(*self.dynare_results(source, self.get))
-            if entry.data == "stderr":
-                number = graph.apply(np.square, given)
-            elif entry.data == "correlation":
-                number = graph.apply(lambda r, a, b: r * np.sqrt(a * b), given, sigma[i, i], sigma[j, j])
-            sigma[i, j] = sigma[j, i] = number
-            if entry.data in ("stderr", "correlation"):
-                self.stated[i, j] = given, (number, sigma[i, i], sigma[j, j])
+            else:
+                self._put_moment(entry.data, names, *self.dynare_results(source, self.get))
+
+    def _put_moment(self, kind: str, shocks: Sequence[str], value: Value) -> None:
+        sigma = self.array("M_", "Sigma_e").copy()
+        i, j = sorted((self.rows[shocks[0]], self.rows[shocks[-1]]))
+        given = number = self.number(value)
+        if kind == "stderr":
+            number = graph.apply(np.square, given)
+        elif kind == "correlation":
+            number = graph.apply(lambda r, a, b: r * np.sqrt(a * b), given, sigma[i, i], sigma[j, j])
+        sigma[i, j] = sigma[j, i] = number
+        if kind in ("stderr", "correlation"):
+            self.stated[i, j] = given, (number, sigma[i, i], sigma[j, j])
         self.set_field("M_", "Sigma_e", sigma)
+
+    def _put_estimate(self, estimate: Estimate, value: Value) -> None:
+        if estimate.of == "parameter":
+            self.put_parameter(estimate.names[0], value)
+        elif estimate.of == "shock":
+            self._put_moment(estimate.kind, estimate.names, value)
+
+    def _load_mode(self, estimation: Command) -> bool:
+        """Not with shocks that are correlated already, whose covariances Dynare would rescale."""
+        is_diagonal = not np.triu(self.array("M_", "Sigma_e") != 0, 1).any()
+        mode = stored_mode(self.file, estimation, self.folders) if is_diagonal else []
+        for estimate, value in mode:
+            self._put_estimate(estimate, matrix(value))
+        return bool(mode)
+
+    def _starting_values(self) -> None:
+        """A file that is only estimated need not assign what it estimates."""
+        for each in estimates(self.file):
+            first, last = each.names[0], each.names[-1]
+            if each.of == "parameter":
+                is_unset = self.get(first).item() is self.inputs[first][0]
+            else:
+                sigma = self.array("M_", "Sigma_e")
+                is_unset = each.of == "shock" and sigma[self.rows[first], self.rows[last]] == 0
+            if is_unset and each.start:
+                self._put_estimate(each, *self.dynare_results(each.start, self.get))
+                prefix = {"stderr": ["stderr"], "correlation": ["corr"]}.get(each.kind, [])
+                self.started.append("_".join([*prefix, *each.names]))
 
     def _steady_state(self) -> None:
         """Like Dynare, keep the parameters that the formulas change."""

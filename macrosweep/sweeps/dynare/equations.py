@@ -38,6 +38,14 @@ def _normal(name: str, x: Expression, mean: Any = None, sd: Any = None) -> Expre
     return call(name, (x - mean) / sd) / sd if name == "normpdf" else call(name, (x - mean) / sd)
 
 
+def _operation(sign: str, left: Expression, right: Expression) -> Expression:
+    """As in Dynare, a term that a written 0 switches off is dropped, so it need not have a value."""
+    for factor in {"*": (left, right), "/": (left,)}.get(sign, ()):
+        if isinstance(factor, Number) and factor.value == 0:
+            return factor
+    return call("<" + sign[1:], right, left) if sign[0] == ">" else call(sign, left, right)
+
+
 # Each function's numbers of arguments, and its meaning in those that solvers know.
 FUNCTIONS: dict[str, tuple[tuple[int, ...], Callable[..., Expression]]] = {
     **{
@@ -148,11 +156,7 @@ class _Reader:
         if tree.data in CHAINS:
             result = self._expression(parts[0])
             for sign, part in zip(parts[1::2], parts[2::2], strict=True):
-                right = self._expression(part)
-                is_reversed = sign[0] == ">"
-                result = (
-                    call("<" + sign[1:], right, result) if is_reversed else call(str(sign), result, right)
-                )
+                result = _operation(str(sign), result, self._expression(part))
             return result
         if tree.data == "number":
             return Number(float(parts[0].lower().replace("d", "e")))
@@ -167,12 +171,12 @@ class _Reader:
         name = parts[0].children[0]
         if tree.data == "call":
             return self._call(name, parts[1].children)
-        if name.lower() != "expectation" or (lead := self._lead(name, parts[1].children)) > 0:
+        if name.lower() != "expectation":
             raise self.block.locate(name).error(
-                "two pairs of brackets follow only an expectation of today or before, as in "
-                "EXPECTATION(-1)(x). Is a `*` missing?"
+                "two pairs of brackets follow only an expectation, as in EXPECTATION(-1)(x). "
+                "Is a `*` missing?"
             )
-        return Expectation(lead, self._expression(parts[2]))
+        return Expectation(self._lead(name, parts[1].children), self._expression(parts[2]))
 
     def _symbol(self, name: Any, lead: int) -> Expression:
         if name not in self.file.declared and name.lower() in ("inf", "nan"):

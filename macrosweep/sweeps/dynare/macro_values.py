@@ -174,6 +174,11 @@ class MacroEvaluator:
         return [first + step * index for index in range(count)]
 
     def _operate(self, sign: str, left: Any, right: Any) -> Any:
+        if sign in ("==", "!=") and {type(left), type(right)} == {bool, float}:
+            raise MacroError(
+                "this compares true or false with a number, and to Dynare they always differ. "
+                "Write both as numbers, or both as true or false"
+            )
         if sign in _ON_ANY:
             self.spend(_size(left) if sign == "+" else 0)
             return _ON_ANY[sign](left, right)

@@ -26,6 +26,7 @@ _DIRECTIVES = (
     *("include", "includepath", "error", "echo", "echomacrovars", "line"),
 )
 _DEFINITION = re.compile(r"([A-Za-z_]\w*)\s*(?:\(([\w\s,]*)\))?\s*(?:=(.*))?", re.DOTALL)
+_OPTIONS = re.compile(r"\s*//\s*--\+\s*options:([^+\n]*)\+--")
 _SUBSTITUTION = re.compile(r'@\{((?:"[^"]*"|[^}"@])*)\}')
 
 
@@ -45,6 +46,7 @@ class Expanded:
 def expand(files: Files, name: str, given: Mapping[str, Any]) -> Expanded:
     """Expand a file, with some macro variables defined beforehand as by Dynare's -D."""
     expansion = _Expansion(files, given)
+    expansion.take_options(name)
     expansion.include(name, Place(name, 1))
     words = {word for text in files.texts.values() for word in _macro_words(text)} if given else set()
     for unused in given.keys() - words:
@@ -106,6 +108,15 @@ class _Expansion(MacroEvaluator):
         self.lines: list[tuple[str, Place]] = []
         self._open: list[str] = []
         self._folders, self._characters = [""], 0
+
+    def take_options(self, name: str) -> None:
+        """Follow -D and -I in a first line such as `// --+ options: -Dopen=1 +--`."""
+        line = _OPTIONS.match(self.files.text(name) or "")
+        for flag, text in re.findall(r"(?:^|[,\s])-([DI])([^,\s]+)", line[1] if line else ""):
+            if flag == "I":
+                self._folders.append(text.replace("\\", "/"))
+            elif text.partition("=")[0] not in self.given:
+                self._run([Statement("define", text if "=" in text else f"{text}=true", Place(name, 1))])
 
     def include(self, name: str, place: Place) -> None:
         folders = (*self._folders, posixpath.dirname(place.file))

@@ -37,7 +37,9 @@ class Options:
         held = run.memory[GLOBAL, "options_"]
         if not isinstance(held, dict):
             raise self._place.error("options_ has been replaced. Assign to its fields instead.")
-        self._stated = options_of(run.last.tree.children[1]) if run.last and self._is_solved else {}
+        tree = run.last.tree if run.last and self._is_solved else None
+        # The command always sets the order, whatever options_ held.
+        self._stated = {"order": ["2"]} | options_of(tree.children[1]) if tree else {}
         self._given = {name.lower(): value for name, value in held.items()} | self._stated
         if "partial_information" in self._given:
             raise self._place.error("partial_information is not supported. Remove it for full information.")
@@ -78,13 +80,16 @@ class Options:
         run, followed = self._run, set(map(id, self._run.followed))
         left = [each for each in run.file.commands() if id(each) not in followed]
         ignored = [(each.keyword, each.place) for each in left if each is not run.last or not self._is_solved]
+        if estimated := list(self._estimated()):
+            ignored = [each for each in ignored if not each[0].startswith("estimated_params")]
+            yield from estimated
         if ignored := [each for each in (*ignored, *run.skipped) if each[0] not in _NOT_WORTH_SAYING]:
             yield f"Ignored: {self._listed(ignored)}."
         if run.last and run.last is not run.file.statements[-1]:
             yield f"Nothing is run after the first {run.last.keyword}, at {self._line(run.last.place)}."
         known = {*_FOLLOWED, *self._stated.keys() & {"bandpass_filter"}, *_NOT_WORTH_SAYING}
         if options := [name for name in self._given if name not in known]:
-            yield f"Ignored options: {', '.join(options[:_MOST_LISTED])}."
+            yield f"Ignored options: {_shortened(options)}."
         if self._is_solved and self.number("order", 2) > 3:
             yield "The file asks for an order above 3, which is the highest here."
         if any(each.keyword == "endval" for each in run.followed):
@@ -93,6 +98,19 @@ class Options:
             yield (
                 f"A MATLAB statement sets {self._listed(stray)}. As in Dynare, that leaves the parameter as "
                 "it was: start a line with its name, or use set_param_value."
+            )
+
+    def _estimated(self) -> Iterator[str]:
+        for each in self._run.followed:
+            if each.keyword == "estimation":
+                yield (
+                    f"The estimation at {self._line(each.place)} only loads its mode_file, so the estimated "
+                    "parameters have the values of that mode."
+                )
+        if names := self._run.started:
+            yield (
+                f"Nothing is estimated, and the file does not assign {_shortened(names)}: they have their "
+                "starting values in estimated_params."
             )
 
     def _stray_assignments(self) -> Iterator[tuple[str, Place]]:
@@ -109,8 +127,11 @@ class Options:
         places: dict[str, Place] = {}
         for name, place in items:
             places.setdefault("assignments" if name == "=" else name, place)
-        listed = [f"{name} ({self._line(place)})" for name, place in places.items()]
-        return ", ".join(listed[:_MOST_LISTED]) + " and others" * (len(listed) > _MOST_LISTED)
+        return _shortened([f"{name} ({self._line(place)})" for name, place in places.items()])
+
+
+def _shortened(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + " and others" * (len(names) > _MOST_LISTED)
 
 
 def _float(text: str) -> float:

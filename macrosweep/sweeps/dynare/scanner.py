@@ -36,6 +36,17 @@ class Command(Statement):
     source: Expanded | None = None
     offset: int = 0
 
+    def parsed(self, kind: str) -> Any:
+        """Return the tree of the statement, which is of this kind in dynare.lark, and keep it."""
+        if self.tree is None and self.source:
+            mark = f"<{kind}>"
+            self.offset -= len(mark)
+            try:
+                self.tree = parse(mark + self.text, "dynare.lark")
+            except ParseError as error:
+                raise self.source.place(self.offset + error.offset).error(str(error)) from None
+        return self.tree
+
     def locate(self, part: Any) -> Place:
         """Return the place of a token, or of the first token of a tree."""
         token = part if isinstance(part, Token) else next(part.scan_values(bool), None)
@@ -60,9 +71,12 @@ class ModFile:
     statements: list[Statement] = field(default_factory=list)
     declared: dict[str, Declaration] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
+    deterministic: set[str] = field(default_factory=set)
 
     def names(self, kind: str) -> list[str]:
-        return [name for name, each in self.declared.items() if each.kind == kind]
+        """A `varexo_det` comes last, so that the other shocks have Dynare's rows in M_.Sigma_e."""
+        names = (name for name, each in self.declared.items() if each.kind == kind)
+        return sorted(names, key=self.deterministic.__contains__)
 
     def commands(self, *keywords: str) -> list[Command]:
         found = (each for each in self.statements if isinstance(each, Command))
@@ -151,21 +165,32 @@ def _read_command(file: ModFile, source: Expanded, start: int, keyword: str) -> 
         pieces.append(found[0])
         position = found[1]
     text = "".join(pieces[:-1]) + (_END.sub("", pieces[-1]) if is_block else pieces[-1])
-    command = Command(keyword, "", place._replace(column=0), source=source)
-    if kind := "assignment" if keyword == "=" else commands.READ.get(keyword):
-        mark = f"<{kind}>"
-        command.offset = start - len(mark)
-        try:
-            command.tree = parse(mark + text, "dynare.lark")
-        except ParseError as error:
-            raise source.place(command.offset + error.offset).error(str(error)) from None
-    elif re.search(r"\n\s*stoch_simul\b", text):
+    command = Command(keyword, text, place._replace(column=0), source=source, offset=start)
+    kind = "assignment" if keyword == "=" else commands.READ.get(keyword)
+    if kind in (None, "command") and _runs_on(file, text, is_block):
         raise place.error(f"`{keyword}` has no `{'end' * is_block};`.")
+    if kind:
+        command.parsed(kind)
+    for name in command.tree.children[2:] if kind == "command" else ():
+        if not name.startswith("AUX_"):
+            file.require(name, command, "variable", "shock")
     if kind == "declaration":
         _declare(file, command)
     else:
         file.statements.append(command)
     return position
+
+
+def _runs_on(file: ModFile, text: str, is_block: bool) -> bool:
+    """Whether a command that lacks its end has swallowed the next one, or an assignment."""
+    if is_block:
+        return bool(re.search(r"\n\s*stoch_simul\b", text))
+    for start in re.finditer(r"\n\s*" + _START.pattern, text):
+        word, follows = start.groups()
+        is_next = follows == "=" or (word.lower() in commands.KEYWORDS and word not in file.declared)
+        if is_next and text.count("(", 0, start.start()) == text.count(")", 0, start.start()):
+            return True
+    return False
 
 
 def _declare(file: ModFile, command: Command) -> None:
@@ -188,6 +213,8 @@ def _declare(file: ModFile, command: Command) -> None:
             raise place.error(f"`{name}` is already a {earlier.kind}, from {earlier.place}.")
         if len(file.declared) >= MAX_NAMES:
             raise place.error(f"the file declares more than the limit of {MAX_NAMES:,} names.")
+        if command.keyword == "varexo_det":
+            file.deterministic.add(str(name))
         long_name = " ".join(" ".join(options_of(labels).get("long_name", ())).split())
         file.declared.setdefault(
             str(name), Declaration(kind, long_name or str(name), (tex or "").strip("$").strip(), place)

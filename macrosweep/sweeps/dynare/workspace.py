@@ -10,7 +10,7 @@ import numpy as np
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.dynare.equations import FUNCTIONS
 from macrosweep.sweeps.dynare.matlab.expressions import GLOBAL
-from macrosweep.sweeps.dynare.matlab.graph import Fault, Input, Scalar
+from macrosweep.sweeps.dynare.matlab.graph import Fault, Input, Scalar, baseline_value
 from macrosweep.sweeps.dynare.matlab.interpreter import Interpreter
 from macrosweep.sweeps.dynare.matlab.values import (
     Unknown,
@@ -107,11 +107,25 @@ class Workspace(Interpreter):
         self.stored_at.pop(name, None)
         self.memory[GLOBAL if name in self._base.globals else self._base.number, name] = self.get(name)
 
+    def named(self, name: str, value: Value) -> Value:
+        """If a script's `alpha` goes on to be the parameter `alpha`, a given value replaces it there.
+
+        So what the script computes from it is computed again. Until `_input` lists it, nothing replaces it.
+        """
+        is_number = isinstance(value, np.ndarray) and value.size == 1
+        if name in self.inputs and is_number and isinstance(baseline_value(value.item()), float):
+            return matrix(self._replaceable(name, value.item()))
+        return value
+
+    def _replaceable(self, name: str, number: Scalar) -> Scalar:
+        is_already = isinstance(number, Input) and number.name == name
+        return number if is_already or self.is_in_steady_state else Input(name, number)
+
     def _input(self, name: str, number: Scalar) -> Scalar:
-        if self.is_in_steady_state or (isinstance(number, Input) and number.name == name):
-            return number
-        self.inputs[name].append(Input(name, number))
-        return self.inputs[name][-1]
+        number = self._replaceable(name, number)
+        if isinstance(number, Input) and not self.is_in_steady_state and number not in self.inputs[name]:
+            self.inputs[name].append(number)
+        return number
 
     def store(self, name: str, value: Value) -> None:
         if self.key(name) != (GLOBAL, "M_"):

@@ -55,6 +55,12 @@ def test_loops_conditions_and_includes_keep_their_places():
     assert result.place(result.text.index("yes")) == ("m.mod", 9, 5)
 
 
+def test_the_first_line_may_define_macros():
+    text = '// --+ options: nolog -Dn=3,-Ilib +--\n@#ifndef n\n@#define n = 1\n@#endif\n@#include "n.mod"'
+    assert expanded(text, **{"lib/n": "@{n}"}).text.split()[-1] == "3"
+    assert expanded(text, {"n": 4}, **{"lib/n": "@{n}"}).text.split()[-1] == "4"
+
+
 def test_given_macros_take_effect_or_are_refused():
     guarded = "@#ifndef n\n@#define n = 1\n@#endif\n@{n}"
     assert expanded(guarded, {"n": 3}).text.strip() == "3"
@@ -72,6 +78,7 @@ def test_given_macros_take_effect_or_are_refused():
         ("\n x@{n}", "line 2, column 3: the macro variable `n` is not defined"),
         ("@#if 1\nx", "line 1.*no `end`"),
         ("@#if 0\n@#else if 0\nx\n@#endif", "line 2.*@#elseif"),
+        ("@#define on = true\n@#if on == 1\n@#endif", "line 2.*they always differ"),
         ("@#endif", "belongs to no block"),
         ("@#defin x = 1", "Did you mean 'define'"),
         ('@#error "choose one"', "choose one"),

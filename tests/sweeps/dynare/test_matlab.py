@@ -152,6 +152,23 @@ def test_data_is_loaded_from_mat_and_text_files():
         b_after("load d", d_mat=files["d_mat"][:200])
 
 
+def test_load_finds_what_save_wrote_and_not_an_old_file():
+    old = {"d_txt": "9", "d_mat": "damaged"}
+    assert b_after("x = 2*a; save d x; x = 0; load('d.mat')", a=[1, 3], **old) == [2, 6]
+    assert b_after("x = 1; save('./d', '-v7'); x = 0; load d", **old) == [1]
+    with pytest.raises(InputError, match="line 4: this form of `save`"):
+        b_after("x = 1; save d.txt x -ascii; x = load('d.txt');", **old)
+
+
+def test_a_script_hides_the_function_of_its_name():
+    assert b_after("x = 1; grid on; grid", grid_m="x = 5;") == [5]
+
+
+def test_an_arguments_block_is_skipped():
+    function = "function y = f(x)\narguments\n x (1,1) double {mustBeFinite}\nend\ny = 2*x;\nend"
+    assert b_after("x = f(a);", f_m=function) == [4]
+
+
 STEADY_STATE_FILE = """function [ys, params, check] = m_steadystate(ys, exo, M_, options_)
 for i = 1:M_.param_nbr
   eval([M_.param_names{i} ' = M_.params(' int2str(i) ');']);

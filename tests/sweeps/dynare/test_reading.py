@@ -1,7 +1,10 @@
+import base64
+import io
 import math
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from macrosweep.errors import InputError
 from macrosweep.solvers.parameters import Values
@@ -25,6 +28,7 @@ SET = "a = 0.5; b = 1; c = 0;\n"
         ("normcdf(3, 3, p) + normpdf(1, 1, p)", 0.5 + 0.5 / math.sqrt(2 * math.pi)),
         ("logncdf(1, 0, p) + erfc(0.3)", 0.5 + math.erfc(0.3)),
         ("diff(p*x)", 2),
+        ("1 + 0*log(-p) + log(-p)*0 + 0/(p - 2)", 1),
         ("1.5d1 + .5 /* ; end; */ + 2. // ;\n", 17.5),
     ],
 )
@@ -91,6 +95,65 @@ def test_a_given_value_replaces_the_last_assignment(code, expected):
     assert (found["a"], found["b"]) == pytest.approx((0.1, expected))
 
 
+@pytest.mark.parametrize(
+    ("script", "code"),
+    [
+        ("a = 0.5; b = 2*a;", "set_param_value('a', a); set_param_value('b', b);"),
+        ("a = 0.5; b = 2*a;", "for i = 1:2, M_.params(i) = eval(M_.param_names{i}); end"),
+        ("p.a = 0.5; p.b = 2*p.a;", "a = p.a; b = p.b;"),
+    ],
+)
+def test_what_a_script_derives_from_a_parameter_is_derived_again(script, code):
+    model = read(f"{HEAD}c = 0;\nnumbers;\n{code}", numbers_m=script)
+    assert calibrated(model, a=[0.1, 0.3]).parameters["b"] == pytest.approx([0.2, 0.6])
+    assert (model.parameters[0].default, model.recipe.sources("b")) == (0.5, ["a"])
+
+
+def test_a_namesake_that_never_becomes_the_parameter_is_left_alone():
+    model = read(f"{HEAD}prior.a = 0.5;\na = 0.5; b = 2*prior.a; c = 0;")
+    assert calibrated(model, a=[0.1]).parameters["b"] == [1]
+
+
+ESTIMATED = """a = 0.5;
+estimated_params;
+a, 0.9; b, normal_pdf, 2*a, 1; corr e, u, 0.5, -1, 1; c, , , , NORMAL_PDF, 3, 1;
+stderr y, 7; stderr e, 2, 0, inf, inv_gamma_pdf, 0.1, inf; stderr u, 1;
+end;
+estimated_params_init; stderr u, 3; end;
+"""
+
+
+def test_an_estimated_file_takes_the_starting_values_of_what_it_does_not_assign():
+    model = read(HEAD + ESTIMATED + "estimation(datafile=d);")
+    found = calibrated(model)
+    assert [found.parameters[name] for name in "abc"] == [0.5, 1, 3]
+    assert found.covariance.ravel().tolist() == [4, 3, 3, 9]
+    assert "does not assign stderr_e, stderr_u, corr_e_u, b, c" in " ".join(model.notes)
+    assert "`b` has no value" in read(HEAD + ESTIMATED + "stoch_simul;").conflict({})
+
+
+def test_an_estimation_that_only_loads_its_mode_is_followed():
+    def with_mode(mode, options="mode_compute=0, mh_replic=0"):
+        content = io.BytesIO()
+        savemat(content, {"xparam1": np.array(mode)[:, None]})
+        text = f"{HEAD}{ESTIMATED}estimation(mode_file=peak, {options});\nstoch_simul;"
+        return read(text, peak_mat=base64.b64encode(content.getvalue()).decode())
+
+    mode = [1, 2, 99, 0.25, 0.7, 5, 6]
+    found = calibrated(with_mode(mode), c=[8])
+    assert [found.parameters[name] for name in "abc"] == [0.7, 5, 8]
+    assert found.covariance.ravel().tolist() == [1, 0.5, 0.5, 4]
+    with pytest.raises(InputError, match="line 9: peak is the mode of other parameters"):
+        with_mode(mode[1:])
+    with pytest.raises(InputError, match="line 9: `estimation` cannot be used"):
+        with_mode(mode, "mode_compute=0")
+
+
+def test_a_deterministic_shock_has_no_row_before_the_others():
+    model = read("var y; varexo_det d; varexo e; model; y = d + e; end;\nM_.Sigma_e(1, 1) = 4;")
+    assert {each.name: each.default for each in model.parameters}["stderr_e"] == 2
+
+
 def test_the_steady_state_runs_as_often_as_in_dynare():
     text = f"{HEAD}{SET}steady_state_model; b = 2*b; y = b/(1 - a); end;\n"
     assert calibrated(read(text)).parameters["b"] == [2]
@@ -145,6 +208,9 @@ def test_initval_gives_a_guess_and_the_means_of_shocks():
         ("check;", "/* check;", "line 17, column 1: this comment has no"),
         ("check;", "chekc;", "line 17: `chekc` is not"),
         ("check;", "varobs c", "line 17.*has no `;`"),
+        ("check;", "check\nrho = 0.5;", "line 17, column 1: `check` has no `;`"),
+        ("check;", "steady\ncheck;", "line 17, column 1: `steady` has no `;`"),
+        ("irf=12);", "irf=12) c kk;", "line 18, column 32: `kk` is not declared"),
         ("check;", "estimation(datafile=d);", "line 17: `estimation` cannot be used.*Assign its results"),
         ("irf=12);", "irf=12); ramsey_model;", "line 18, column 31: .*first-order conditions"),
         ("irf=12", "partial_information", "line 18: .*partial_information"),
@@ -164,7 +230,9 @@ def test_the_first_stoch_simul_sets_the_defaults():
     assert settings("")["solver"]["method"] == "linear"
     assert settings("stoch_simul;")["solver"]["method"] == "second_order"
     assert settings("stoch_simul;", "model(linear)")["solver"]["method"] == "linear"
-    assert settings("options_.order = 1;\nstoch_simul;")["solver"]["method"] == "linear"
+    assert settings("options_.order = 1;\nstoch_simul;")["solver"]["method"] == "second_order"
+    call = "options_.order = 3;\ninfo = stoch_simul(M_, options_, oo_, {});"
+    assert settings(call)["solver"]["method"] == "third_order"
     first = settings(
         "stoch_simul(order=3, irf=7, hp_filter=1e5, graph_format=(eps, pdf)) y; stoch_simul(order=1);"
     )

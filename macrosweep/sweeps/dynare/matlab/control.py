@@ -23,11 +23,12 @@ ADVICE = "Compute the numbers elsewhere and assign them, or `load` them from a .
 HARMLESS = frozenset(
     """axis beep box clc clf close dbclear dbstop delete diary disp display drawnow dyntable echo
     fclose figure format fprintf grid hold legend mkdir more orient path pause pkg plot print printf randn
-    rand rmpath rng save saveas set skipline subplot tic title toc warning who whos xlabel xlim ylabel ylim
+    rand rmpath rng saveas set skipline subplot tic title toc warning who whos xlabel xlim ylabel ylim
     assert bar clock cputime csvwrite datatomfile dlmwrite dyn_saveas dynare_version fflush hist histogram
     line mesh profile scatter set_dynare_seed sgtitle surf text writematrix writetable xlswrite
     zlabel""".split()  # noqa: SIM905
 )
+_NAMED = ("name", "field")
 _ASSIGNMENT = re.compile(r"(\w+|\[[\w ,~]*\])(?: [.({][^=]*)? = ")
 
 
@@ -49,6 +50,13 @@ def parsed(text: str) -> Any:
 
 class Runner(Evaluator):
     """Adds statements to expressions."""
+
+    def script(self, name: str) -> list[Statement] | None:
+        raise NotImplementedError
+
+    def named(self, name: str, value: Value) -> Value:
+        """Return what to keep of a value that is assigned to, or loaded as, a variable or field."""
+        return value
 
     def run(self, statements: Sequence[Statement]) -> None:
         for statement in statements:
@@ -85,7 +93,7 @@ class Runner(Evaluator):
                 raise Exit
             case "break" | "continue" | "return":
                 raise Jump(statement.keyword)
-            case "function":
+            case "function" | "arguments":
                 pass
             case keyword:
                 raise self.place.error(f"this `{keyword}` belongs to no block.")
@@ -100,7 +108,13 @@ class Runner(Evaluator):
     def _simple(self, text: str) -> None:
         first, assignment = text.partition(" ")[0], _ASSIGNMENT.match(text)
         held = self.variable(first)
-        if first in HARMLESS and not assignment and held is None:
+        # A lone word may be the user's own script, which hides MATLAB's function.
+        if (
+            first in HARMLESS
+            and not assignment
+            and held is None
+            and not (text == first and self.script(first))
+        ):
             return
         try:
             tree = parsed(text)
@@ -118,7 +132,7 @@ class Runner(Evaluator):
     def assignment(self, target: Any, source: Any) -> None:
         targets = target.children[0].children if target.data == "matrix" else [target]
         for each, result in zip(targets, self.outcomes(source, len(targets)), strict=True):
-            self.assign(each, result)
+            self.assign(each, self.named(str(each.children[-1]), result) if each.data in _NAMED else result)
 
     def outcomes(self, tree: Any, wanted: int) -> list[Value]:
         """Return so many results of an expression, each a value or the `Unknown` that says why not."""

@@ -17,9 +17,13 @@ from macrosweep.sweeps.dynare.matlab.values import MAX_ELEMENTS, Row, Unknown, V
 from macrosweep.sweeps.dynare.source import Place
 
 
+def with_extension(name: str) -> str:
+    return name if posixpath.splitext(name)[1] else name + ".mat"
+
+
 def load(folders: Folders, name: str, place: Place) -> dict[str, Value] | Value:
     """Return the variables by name for a `.mat` file, and the matrix for a text file."""
-    name = name if posixpath.splitext(name)[1] else name + ".mat"
+    name = with_extension(name)
     if not (found := folders.find(name)):
         raise Unknown(f"there is no file {name[:200]} beside the model to load")
     content = found[1]

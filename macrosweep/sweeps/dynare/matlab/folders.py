@@ -21,15 +21,18 @@ class Folders:
         is_from_home = name.startswith(_HOME)
         return posixpath.normpath(f".{name[len(_HOME) :]}" if is_from_home else posixpath.join(folder, name))
 
+    def path(self, name: str) -> str:
+        return self._resolved(name, self._current)
+
     def current(self) -> str:
         return f"{_HOME}/{self._current}"
 
     def change(self, folder: str) -> None:
-        self._current = self._resolved(folder, self._current)
+        self._current = self.path(folder)
 
     def add(self, folder: str) -> None:
         """An absolute path is that of Dynare or a toolbox, which is not part of the model."""
-        folder = self._resolved(folder, self._current)
+        folder = self.path(folder)
         if not (posixpath.isabs(folder) or ":" in folder or folder in self._added):
             self._added.insert(0, folder)
 

@@ -14,7 +14,7 @@ from lark import Token, Tree
 
 from macrosweep.sweeps.dynare.matlab import data, graph
 from macrosweep.sweeps.dynare.matlab.control import ADVICE, Exit, Runner
-from macrosweep.sweeps.dynare.matlab.expressions import Function, Guard, Scope
+from macrosweep.sweeps.dynare.matlab.expressions import GLOBAL, Function, Guard, Scope
 from macrosweep.sweeps.dynare.matlab.folders import Folders
 from macrosweep.sweeps.dynare.matlab.functions import FUNCTIONS
 from macrosweep.sweeps.dynare.matlab.roots import record_root
@@ -62,6 +62,7 @@ class Interpreter(Runner):
             "run": lambda arguments, _: self.function(text(arguments[0]).removesuffix(".m"))([], 0),
             "deal": lambda arguments, wanted: [*arguments] * (wanted if len(arguments) == 1 else 1),
             "load": self._load,
+            "save": self._save,
             **dict.fromkeys(("cd", "pwd"), self._change_folder),
             "addpath": self._add_path,
             "error": self._error,
@@ -210,15 +211,31 @@ class Interpreter(Runner):
 
     def _load(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
         name, *only = (word for word in map(text, arguments) if not word.startswith("-"))
-        found = data.load(self.folders, name, self.place)
+        saved = self.memory.get(self._saved_as(name))
+        found = data.load(self.folders, name, self.place) if saved is None else known(saved)
         if not isinstance(found, dict):
             if wanted:
                 return [found]
             found, only = {re.sub(r"\W", "_", posixpath.splitext(posixpath.basename(name))[0]): found}, []
         found = {key: found[key] for key in only} or found
         for key, value in ({} if wanted else found).items():
-            self.store(key, value)
+            self.store(key, self.named(key, value))
         return [found]
+
+    def _saved_as(self, name: str) -> tuple[int, str]:
+        return GLOBAL, "file " + self.folders.path(data.with_extension(name))
+
+    def _save(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
+        """Nothing is written, but a later `load` must find these values, not those of an old file."""
+        words = [each if isinstance(each, str) else "?" for each in arguments]
+        name, *only = [word for word in words if not word.startswith("-")] or ["matlab"]
+        own = [key for scope, key in self.memory if scope == self.scope.number]
+        saved: Value = {key: self.variable(key) for key in only or (*own, *self.scope.globals)}
+        options = (word for word in words if word.startswith("-") and not word.startswith(("-v", "-mat")))
+        if any(options) or any(value is None for value in saved.values()):
+            saved = Unknown("this form of `save` is not read, and its file is loaded again", self.place)
+        self.memory[self._saved_as(name)] = saved
+        return []
 
     def _error(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
         said = " ".join(each.strip() for each in arguments if isinstance(each, str))[:200]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from macrosweep.sweeps.dynare.source import MAX_NESTING, Place
 
-_OPENING = {"if", "for", "parfor", "while", "switch", "try", "function"}
+_OPENING = {"if", "for", "parfor", "while", "switch", "try", "function", "arguments"}
 _CLAUSES = {"elseif": "if", "else": "if", "case": "switch", "otherwise": "switch", "catch": "try"}
 _CLOSING = {"end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch"}
 _ALONE = {"else", "otherwise", "try", "break", "continue", "return", *_CLOSING}
