@@ -134,8 +134,8 @@ def _posed(system: System, calibration: Calibration, count: int) -> tuple[Static
         name: np.broadcast_to(values, count).astype(float) for name, values in calibration.parameters.items()
     }
     constants |= {name: level(name) for name in system.innovations}
-    levels = np.stack([level(name) for name in system.variables[: system.declared]], axis=1)
-    return StaticProblem(system, constants), levels
+    levels = {steady_name(name): level(name) for name in system.variables[: system.declared]}
+    return StaticProblem(system, constants | levels), np.stack(list(levels.values()), axis=1)
 
 
 def _undefined_parameters(problem: StaticProblem) -> Iterator[Rejection]:

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from macrosweep.solvers.equations.auxiliary import Rewriter, undated
+from macrosweep.solvers.equations.auxiliary import Rewriter, steady_name, undated
 from macrosweep.solvers.equations.derivatives import Dated, Derivatives
 from macrosweep.solvers.equations.evaluation import Evaluator, sizes
 from macrosweep.solvers.equations.expressions import (
@@ -46,14 +46,14 @@ class System:
     own_states
         Those of the states that are the model's own variables.
     static
-        The residuals of the model's own equations in the steady state, in levels.
+        The residuals of the model's own equations in the steady state, in levels. One that holds at any
+        level of its only variable ties it to the constant `steady_name(variable)` instead.
     """
 
     def __init__(self, model: EquationModel, options: Values) -> None:
         stated = [_with_real_logs(each) for each in model.equations(options)]
         self.innovations, self.in_logs, self.declared = tuple(model.innovations), model.in_logs, len(stated)
         self.static = substitute([each.static or each.residual for each in stated], undated)
-        self.with_static_form = [index for index, each in enumerate(stated) if each.static]
         rewriter = Rewriter(tuple(model.variables), self.innovations)
         self.equations = rewriter.canonical(stated, model.in_logs)
         self.variables = tuple(rewriter.variables)
@@ -71,6 +71,10 @@ class System:
             if isinstance(node, Symbol)
         }
         self.parameters = sorted(named - {*self.variables, *self.innovations})
+        free = _free_levels(self.static, self.variables, self.innovations)
+        for index, name in free.items():
+            self.static[index] = Symbol(name) - Symbol(steady_name(name))
+        self.with_static_form = [index for index, each in enumerate(stated) if each.static or index in free]
         self._derivatives: dict[int, Derivatives] = {}
 
     @cached_property
@@ -162,6 +166,27 @@ class System:
     @cached_property
     def _definitions(self) -> list[Evaluator]:
         return [Evaluator([each.right]) for each in self.equations[self.declared :]]
+
+
+def _free_levels(
+    static: list[Expression], variables: tuple[str, ...], innovations: tuple[str, ...]
+) -> dict[int, str]:
+    """Find the equations, such as a random walk's, that hold at any level of their only variable."""
+    moving = set(variables)
+
+    def some_variables(node: Expression, inner: list[set[str]]) -> set[str]:
+        own = {node.name} & moving if isinstance(node, Symbol) else set()
+        return next((each for each in inner if len(each) > 1), None) or own.union(*inner)
+
+    found = enumerate(fold(static, some_variables))
+    lone = {index: min(names) for index, names in found if len(names) == 1}
+    residuals, random = [static[index] for index in lone], np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        values = Evaluator([*residuals, *sizes(residuals)])(
+            lambda name, _: random.uniform(0.1, 0.9, 4) * (name not in innovations)
+        )
+    trials = zip(lone, values, values[len(lone) :], strict=False)
+    return {index: lone[index] for index, gap, size in trials if np.all(np.abs(gap) < 1e-14 * size)}
 
 
 def _with_real_logs(equation: Equation) -> Equation:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from macrosweep.schema import Status
+from macrosweep.solvers.equations.expressions import SteadyState
 from macrosweep.solvers.equations.model import Equation
 from tests.solvers.equations.written import Written, a, e, growth, p, q, rho, sweep, x, y, z
 
@@ -62,6 +63,15 @@ def test_a_unit_root_keeps_its_guess():
     model = Written("p q", equations, levels=lambda p: {"p": 5.0, "q": 1.1}, rho=0.5)
     found = sweep(model)["steady_state"][0]
     assert found[1] == pytest.approx(1) and 4 < found[0] < 6
+
+
+@pytest.mark.parametrize("law", [x(-1) + e, (1 - rho) * SteadyState(x) + rho * x(-1) + e])
+def test_a_level_that_its_equation_leaves_free_is_the_guess(law):
+    model = Written(
+        "x y", [(x, law), (y**3, 8 * x**3)], levels=lambda p: {"x": p.a.ravel(), "y": 1.0}, a=1.0, rho=0.3
+    )
+    found = sweep(model, a=[1, 1.1, 40])["steady_state"]
+    assert found.ravel() == pytest.approx([1, 2, 1.1, 2.2, 40, 80], rel=1e-10)
 
 
 def test_a_static_equation_pins_a_unit_root_and_must_agree_with_the_dynamic_one():
