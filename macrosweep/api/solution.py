@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from importlib import import_module
+from numbers import Real
 from typing import Any
 
 from macrosweep.api.first_solve import announced_compiling
@@ -53,7 +54,7 @@ def solve(
         Macro variables for a Dynare file, as its -D gives them.
     **parameters
         Values in place of the model's defaults, or formulas of other parameters in quotes. A name that
-        Python or this function has taken is written with a trailing underscore: `lambda_=0.5`.
+        Python has taken is written as `lambda_=0.5`, or as `**{"lambda": 0.5}`.
 
     Returns
     -------
@@ -70,9 +71,18 @@ def solve(
     SolutionWarning
         For each of the solution's `warnings`, and for what was ignored in a Dynare file.
     """
-    instance = load_model(model, macros=json_safe(macros or {}, "macros"))
-    solver = {**(solver or {}), **({"method": method} if method else {})}
-    tables = {"solver": solver, "simulation": dict(simulation or {}), "output": dict(output or {})}
+    own: dict[str, Any] = {
+        "method": method,
+        "solver": solver,
+        "simulation": simulation,
+        "output": output,
+        "macros": macros,
+    }
+    # None of these takes a number, so a number is for the model's parameter of that name.
+    parameters |= {name: own.pop(name) for name in list(own) if isinstance(own[name], Real)}
+    instance = load_model(model, macros=json_safe(own.get("macros") or {}, "macros"))
+    tables: dict[str, Any] = {name: dict(own.get(name) or {}) for name in ("solver", "simulation", "output")}
+    tables["solver"] |= {"method": method} if own.get("method") else {}
     settings = parse_settings(instance, tables)
     declared = declarations(instance)
     given = {name: json_safe(value, name) for name, value in parameters.items() if value is not None}

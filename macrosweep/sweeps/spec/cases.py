@@ -10,7 +10,7 @@ from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.parameters import Parameter
 from macrosweep.sweeps.spec.setting_axes import axis_declarations
 from macrosweep.sweeps.spec.space import CASE, Dimension, as_column
-from macrosweep.sweeps.spec.values import canonical, listed, require_known, respelled
+from macrosweep.sweeps.spec.values import canonical, listed, require_known, respelled, underscored
 from macrosweep.sweeps.text.documents import folded, spelled
 from macrosweep.sweeps.text.spreadsheets import MAX_ROWS, NOTE_COLUMNS, Sheet, read_sheet
 
@@ -39,7 +39,9 @@ def build_cases(given: Any, base_dir: Path, model: BaseModel, baseline: Mapping[
     known = axis_declarations(model)
     if isinstance(given, str):
         path = base_dir / given
-        origin, cases = f"{path}, column ", _from_sheet(read_sheet(path, "cases file", [CASE, *known]), known)
+        plain = (name.rstrip("_") for name in known)
+        sheet = read_sheet(path, "cases file", list(dict.fromkeys([CASE, *known, *plain])))
+        origin, cases = f"{path}, column ", _from_sheet(sheet, known)
     elif isinstance(given, dict) and 0 < len(given) <= MAX_ROWS:
         origin = "cases.*."
         cases = [
@@ -65,7 +67,7 @@ def build_cases(given: Any, base_dir: Path, model: BaseModel, baseline: Mapping[
 
 
 def _from_sheet(sheet: Sheet, known: Mapping[str, Parameter]) -> list[_Case]:
-    header = [spelled(cell, known) for cell in sheet.header.cells]
+    header = [_column_name(sheet, index, known) for index in range(len(sheet.header.cells))]
     others = [index for index, name in enumerate(header) if name not in known]
     # pandas and R leave the header of the row names empty.
     naming = [index for index in others if folded(header[index]) in NAME_COLUMNS]
@@ -93,6 +95,21 @@ def _from_sheet(sheet: Sheet, known: Mapping[str, Parameter]) -> list[_Case]:
         )
         for name, row, values in zip(names, sheet.rows, sheet.values(columns), strict=True)
     ]
+
+
+def _column_name(sheet: Sheet, index: int, known: Mapping[str, Parameter]) -> str:
+    """A model's own `case` or `method` is meant where the column holds numbers, and names no rows."""
+    cell = sheet.header.cells[index]
+    has_words = any(row.cells[index][:1].isalpha() for row in sheet.rows)
+    if cell == CASE and f"{CASE}_" in known:
+        if has_words:
+            return cell
+        if not any(folded(each) in NAME_COLUMNS[1:] for each in sheet.header.cells):
+            raise InputError(
+                f"{sheet.place(sheet.header)}: `case` may name the rows, or be the model's parameter. "
+                "Call the column `name` or `case_`."
+            )
+    return spelled(underscored(cell, "word" if has_words else 0.0, known), known)
 
 
 def _distinct_names(cases: list[_Case]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from macrosweep.errors import InputError, shown, suggest
 from macrosweep.solvers.parameters import Parameter
 from macrosweep.sweeps.spec.tables import CalibrateSettings, parse_table
-from macrosweep.sweeps.spec.values import json_safe, respelled
+from macrosweep.sweeps.spec.values import json_safe, respelled, underscored
 from macrosweep.sweeps.text.documents import folded, spelled
 from macrosweep.sweeps.text.spreadsheets import read_sheet
 from macrosweep.sweeps.text.toml import read_toml
@@ -40,7 +40,7 @@ def parse_calibrate(given: Any, base_dir: Path, known: Mapping[str, Parameter]) 
 
 
 def _free(given: tuple[str, ...], known: Mapping[str, Parameter]) -> tuple[str, ...]:
-    free = tuple(spelled(name, known) for name in given[: len(known) + 1])
+    free = tuple(spelled(underscored(name, 0.0, known), known) for name in given[: len(known) + 1])
     for index, name in enumerate(free):
         if name not in known:
             raise InputError(

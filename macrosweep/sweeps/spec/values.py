@@ -75,12 +75,21 @@ def respelled(table: Any, known: Iterable[str], place: str) -> dict[str, Any]:
 
 
 def underscored(key: str, value: Any, names: Collection[str]) -> str:
-    """A trailing underscore sets a name apart from Python's (`lambda_`) or from the results' (`status_`)."""
+    """Return the name that `key` stands for, or else `key`.
+
+    A trailing underscore sets a name apart from Python's (`lambda_`) or from the results' (`status_`), and
+    the shocks of a correlation may come in either order.
+    """
     words = value if isinstance(value, list) else [value]
     is_solution_method = key == "method" and all(isinstance(each, str) for each in words)
     if f"{key}_" in names and (key == "method" or key not in names) and not is_solution_method:
         return f"{key}_"
-    return key[:-1] if key not in names and key.endswith("_") and key[:-1] in names else key
+    if key in names:
+        return key
+    words = key.split("_")
+    swapped = ("_".join(["corr", *words[cut:], *words[1:cut]]) for cut in range(2, min(len(words), 20)))
+    others = [key.removesuffix("_"), *(swapped if words[0] == "corr" else ())]
+    return next((each for each in others if each in names), key)
 
 
 def require_known(names: Iterable[str], model: BaseModel, prefix: str) -> None:

@@ -125,6 +125,39 @@ def test_any_name_can_be_swept():
         assert macrosweep.solve("names.mod", lambda_=1, status=1, method_=1, **QUICK).steady_state["y"] == 7
 
 
+@pytest.mark.filterwarnings("ignore::macrosweep.errors.SolutionWarning")
+@pytest.mark.parametrize("name", NAMES)
+def test_any_name_is_given_as_the_file_spells_it(name):
+    write_awkward_names()
+    Path("cases.csv").write_text(f"name,{name}\nhigh,2\n")
+    expected = 2 * 2 ** NAMES.index(name)
+    for table in (
+        {"parameters": {name: 2}},
+        {"grid": {name: {"start": 2, "stop": 2, "num": 1}}},
+        {"cases": {"high": {name: 2}}},
+        {"cases": "cases.csv"},
+        {"calibrate": {"free": [name], "targets": {"steady_state.y": expected}}},
+    ):
+        assert solved({"model": "names.mod", **table, **QUICK})[0]["steady_state"] == pytest.approx(expected)
+    assert macrosweep.solve("names.mod", **{name: 2}, **QUICK).steady_state["y"] == expected
+
+
+def test_a_column_of_numbers_called_case_is_not_guessed_at():
+    write_awkward_names()
+    Path("cases.csv").write_text("case,r\n1,2\n")
+    with pytest.raises(InputError, match="`name` or `case_`"):
+        load_spec({"model": "names.mod", "cases": "cases.csv"})
+
+
+@pytest.mark.parametrize("name", ["corr_e_a_u", "corr_u_e_a"])
+def test_the_shocks_of_a_correlation_come_in_either_order(name):
+    Path("two.mod").write_text(
+        "var y; varexo e_a u; model; y = e_a + u; end; shocks; var e_a=1; var u=1; end;"
+    )
+    arrays, _ = solved({"model": "two.mod", "grid": {name: [-0.5, 1]}, **QUICK})
+    assert arrays["ergodic"][:, 0, 1] == pytest.approx([1, 2])
+
+
 def test_the_reserved_names_cover_the_plain_words_that_results_use():
     include = ["ergodic", "cycle", "filtered", "variance_share", "irf"]
     calibrate = {"free": ["alpha"], "targets": {"steady_state.k": 0.2}}
