@@ -11,7 +11,7 @@ import dask
 from distributed import Scheduler, SpecCluster, Worker
 from distributed.comm.inproc import global_manager
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     # With one worker there is nothing to share out, and its threads need not wait for the scheduler.
     "distributed.scheduler.worker-saturation": float("inf"),
     "distributed.scheduler.work-stealing": False,
