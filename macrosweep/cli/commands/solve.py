@@ -2,12 +2,14 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from macrosweep.schema import Layout
+    from macrosweep.sweeps.spec.spec import Spec
 
 _TABLES = ("solver", "simulation", "output", "macros")
 _HOME_TABLES = {"method": "solver", "include": "output", "variables": "output"}
@@ -43,7 +45,10 @@ def solve(
     from macrosweep.sweeps.evaluate import evaluate, spec_layout
     from macrosweep.sweeps.load import load_spec
 
-    spec = load_spec({"model": model, **assigned_tables(values or [])})
+    tables = assigned_tables(values or [])
+    spec = load_spec({"model": model, **tables})
+    if not (as_json or "simulation" in tables):
+        spec = _as_dynare_prints(spec)
     for note in spec.notes:
         say(f"Note: {note}", style="yellow", console=err if as_json else out)
     layout = spec_layout(spec)
@@ -56,6 +61,19 @@ def solve(
         _print(spec.model_name, layout, point)
     if status != Status.OK:
         raise MacrosweepError(f"{spec.model_name} is {status.label}: {point['reason']}")
+
+
+def _as_dynare_prints(spec: "Spec") -> "Spec":
+    """For a perturbed .mod file, exact moments under its own filter. Simulating would double the wait."""
+    from macrosweep.sweeps.model_files.mod_files import is_mod_file
+
+    settings = spec.settings
+    is_chosen = "include" in settings.output.model_fields_set
+    if is_chosen or not is_mod_file(spec.model_name) or settings.solver.method == "newton":
+        return spec
+    is_filtered = settings.output.band or settings.simulation.detrend != "none"
+    include = ("ergodic", "filtered") if is_filtered else ("ergodic",)
+    return replace(spec, settings=settings.changed("output", include=include))
 
 
 def assigned_tables(assignments: list[str]) -> dict[str, dict[str, Any]]:

@@ -69,7 +69,7 @@ class Driver(Workspace):
         self._stops = {_STOP} if file.commands(_STOP) else commands.OTHER_TASKS
         self._steady_state_file = re.sub(r"\.\w*$", "", name) + "_steadystate"
         self.formulas = "steady_state_model" if file.commands("steady_state_model") else ""
-        if self.script(self._steady_state_file):
+        if self.script(self._steady_state_file) is not None:
             self.formulas = f"{self._steady_state_file}.m"
 
     def run_file(self) -> None:
@@ -231,7 +231,7 @@ class Driver(Workspace):
 
     def _steady_state_m(self) -> None:
         """Both forms are read: [ys, params, check] = f(ys, exo, M_, options_), and the old [ys, check]."""
-        header = (self.script(self._steady_state_file) or [])[0]
+        header, *_ = self.script(self._steady_state_file) or [Statement("", "", Place(self.formulas, 1))]
         outputs = signature(header)[0] if header.keyword == "function" else []
         if not outputs:
             raise header.place.error("expected `function [ys, params, check] = name(ys, exo, M_, options_)`.")

@@ -33,6 +33,8 @@ def estimates(file: ModFile) -> list[Estimate]:
     for block in file.commands("estimated_params") + file.commands("estimated_params_init"):
         for entry in block.parsed("estimates").children[1:]:
             *tokens, cells = entry.children
+            if tokens == ["dsge_prior_weight"]:
+                continue  # It belongs to the estimation, and needs no declaration.
             kinds = ("parameter",) if entry.data == "parameter" else ("shock", "variable")
             of, *_ = [file.require(token, block, *kinds) for token in tokens]
             names = tuple(map(str, tokens))

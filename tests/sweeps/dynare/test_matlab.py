@@ -204,3 +204,8 @@ def test_a_steady_state_file_gives_levels_and_parameters(text):
     assert calibration.rejections[0].status == Status.NO_STEADY_STATE
     assert "m_steadystate.m, line" in model.conflict({"c": 1.0})
     assert model.conflict({"a": 0.1, "b": 1.0}) is None
+
+
+def test_an_empty_steady_state_file_is_refused():
+    with pytest.raises(InputError, match=r"m_steadystate\.m, line 1: expected `function"):
+        b_after("x = 1;", m_steadystate_m="")

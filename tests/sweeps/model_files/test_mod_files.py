@@ -213,3 +213,11 @@ def test_macros_belong_to_dynare_files():
 def test_the_page_prints_what_it_shows(command):
     shutil.copytree(EXAMPLES, "examples")
     assert follow("dynare.md", command) == 2
+
+
+def test_solve_prints_exact_moments_under_the_files_own_filter(command):
+    plain = command("solve", "growth.mod").output
+    assert "ergodic" in plain and "cycle" not in plain and "filtered" not in plain
+    Path("growth.mod").write_text(GROWTH.replace("irf=12", "hp_filter=1600"))
+    assert "filtered" in command("solve", "growth.mod").output
+    assert "filtered" not in command("solve", "growth.mod", "include=ergodic").output
