@@ -21,11 +21,13 @@ from macrosweep.solvers.equations.expressions import (
 from macrosweep.solvers.parameters import Array
 
 
-def _special(name: str) -> Callable[[Array], Array]:
-    def function(x: Array) -> Array:
+def special_function(name: str) -> Callable[..., Array]:
+    """Return a function of `scipy.special`, which is imported only when it is called."""
+
+    def function(*arguments: Array) -> Array:
         from scipy import special
 
-        return getattr(special, name)(x)
+        return getattr(special, name)(*arguments)
 
     return function
 
@@ -37,8 +39,8 @@ def _as_number(comparison: Callable[[Array, Array], Array]) -> Callable[[Array, 
 NUMPY_FUNCTIONS: dict[str, Any] = {
     **{name: getattr(np, NUMPY_NAMES.get(name, name), None) for name in FUNCTIONS},
     **{name: _as_number(getattr(np, NUMPY_NAMES[name])) for name in ("<", "<=", "==", "!=")},
-    "erf": _special("erf"),
-    "normcdf": _special("ndtr"),
+    "erf": special_function("erf"),
+    "normcdf": special_function("ndtr"),
     "normpdf": lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi),
 }
 

@@ -128,6 +128,7 @@ def test_a_point_that_cannot_be_followed_is_rejected_alone(code, reason):
         "x = 1; x += 1;",
         "x = 1; x = 3i;",
         "x = 1; evalin('base', 'x = 2');",
+        "x = 1; assignin('caller', 'x', 2);",
         "x = 1; M_.params = mystery;",
         "x = 1; load absent",
         "x = fminsearch(@(u) u^2, 1);",
@@ -162,6 +163,10 @@ def test_load_finds_what_save_wrote_and_not_an_old_file():
 
 def test_a_script_hides_the_function_of_its_name():
     assert b_after("x = 1; grid on; grid", grid_m="x = 5;") == [5]
+
+
+def test_a_function_may_assign_in_the_base_workspace():
+    assert b_after("x = 1; f(a);", a=[3], f_m="function f(v)\nassignin('base', 'x', 2*v);") == [6]
 
 
 def test_an_arguments_block_is_skipped():

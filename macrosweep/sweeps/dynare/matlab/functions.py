@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.solvers.equations.evaluation import NUMPY_FUNCTIONS
+from macrosweep.solvers.equations.evaluation import NUMPY_FUNCTIONS, special_function
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.dynare.matlab.graph import Scalar, apply, baseline
 from macrosweep.sweeps.dynare.matlab.values import (
@@ -29,26 +29,16 @@ from macrosweep.sweeps.dynare.matlab.values import (
     whole,
 )
 
-
-def _special(name: str) -> Callable[..., Array]:
-    def function(*arguments: Array) -> Array:
-        from scipy import special
-
-        return getattr(special, name)(*arguments)
-
-    return function
-
-
-_cdf, _pdf, _quantile = NUMPY_FUNCTIONS["normcdf"], NUMPY_FUNCTIONS["normpdf"], _special("ndtri")
+_cdf, _pdf, _quantile = NUMPY_FUNCTIONS["normcdf"], NUMPY_FUNCTIONS["normpdf"], special_function("ndtri")
 _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     **{name: function for name, function in NUMPY_FUNCTIONS.items() if name.isalpha()},
     **{name: getattr(np, name) for name in ("log10", "log2", "log1p", "expm1", "floor", "ceil", "real")},
     **{name: getattr(np, name) for name in ("imag", "conj", "isnan", "isinf", "isfinite", "power")},
-    **{name: _special(name) for name in ("gamma", "gammaln", "beta", "erfc", "erfinv", "erfcinv")},
+    **{name: special_function(name) for name in ("gamma", "gammaln", "beta", "erfc", "erfinv", "erfcinv")},
     **{"ln": np.log, "fix": np.trunc, "rem": np.fmod, "double": np.positive, "not": np.logical_not},
     "mod": lambda x, y: np.where(y == 0, x, np.mod(x, y)),
     "round": lambda x: np.trunc(x + np.copysign(0.5, x)),
-    "factorial": lambda n: _special("gamma")(n + 1),
+    "factorial": lambda n: special_function("gamma")(n + 1),
     "normcdf": lambda x, mean=0, sd=1: _cdf((x - mean) / sd),
     "normpdf": lambda x, mean=0, sd=1: _pdf((x - mean) / sd) / sd,
     "norminv": lambda p, mean=0, sd=1: mean + sd * _quantile(p),

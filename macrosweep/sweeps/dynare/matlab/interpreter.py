@@ -31,7 +31,7 @@ _SOLVERS = {
     "fcsolve": (3, (0.0,)),
 }
 # These could change any variable, so their results cannot merely be left unknown.
-_UNBOUNDED = ("evalin", "evalc", "assignin", "dynare")
+_UNBOUNDED = ("evalin", "evalc", "dynare")
 
 
 def signature(function: Statement) -> tuple[list[str], str, list[str]]:
@@ -65,6 +65,7 @@ class Interpreter(Runner):
             "save": self._save,
             **dict.fromkeys(("cd", "pwd"), self._change_folder),
             "addpath": self._add_path,
+            "assignin": self._assign_in,
             "error": self._error,
             "exist": self._exist,
             **dict.fromkeys(("clear", "clearvars"), self._clear),
@@ -243,6 +244,13 @@ class Interpreter(Runner):
             raise self.place.error(f"the file stops with an error: {said}")
         self.stop_points(True, f"the file stops with an error: {said}")
         raise Exit
+
+    def _assign_in(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
+        where, name = (self.needed(text, each) for each in arguments[:2])
+        if where != "base" or (GLOBAL, name) in self.memory:
+            raise self.place.error(f"`assignin` is read only for 'base', and not for a global. {ADVICE}")
+        self.memory[0, name] = arguments[2]
+        return []
 
     def _exist(self, arguments: Sequence[Value], wanted: int) -> Sequence[Value]:
         name, *kind = map(text, arguments)
