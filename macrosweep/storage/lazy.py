@@ -11,18 +11,21 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from macrosweep.storage.metadata import Metadata
+from macrosweep.storage.metadata import Metadata, StoredArray
 
 Reader = Callable[[str, tuple[Any, ...]], NDArray[Any]]
 
 
 class _LazyArray(BackendArray):
-    def __init__(self, read: Reader, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self.read, self.name, self.shape, self.dtype = read, name, shape, dtype
+    def __init__(self, read: Reader, name: str, array: StoredArray) -> None:
+        self.read, self.name, self.shape = read, name, array.shape[: len(array.value_dims)]
+        self.dtype = np.dtype(object) if array.is_characters else array.dtype
+        # NumPy 2.0 crashes when zarr picks format 1's strings by lists, so those are read in slices.
+        self.support = indexing.IndexingSupport["BASIC" if array.dtype.kind == "O" else "OUTER"]
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> NDArray[Any]:
         return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.OUTER, lambda outer: self.read(self.name, outer)
+            key, self.shape, self.support, lambda simpler: self.read(self.name, simpler)
         )
 
 
@@ -34,8 +37,7 @@ class LazyBackend(BackendEntrypoint):
     ) -> xr.Dataset:
         variables = {}
         for name, array in metadata.arrays.items():
-            dims, dtype = array.value_dims, np.dtype(object) if array.is_characters else array.dtype
-            lazy = _LazyArray(read, name, array.shape[: len(dims)], dtype)
+            dims, lazy = array.value_dims, _LazyArray(read, name, array)
             attrs = {key: value for key, value in array.attrs.items() if key not in ("_Encoding", "name")}
             encoding = {"preferred_chunks": dict(zip(dims, array.chunks, strict=False))}
             variable = xr.Variable(dims, indexing.LazilyIndexedArray(lazy), attrs, encoding)
