@@ -64,6 +64,11 @@ class Coordinate:
     dim: str | None = None
 
 
+def start_name(name: str) -> str:
+    """The coordinate that holds a fit's starting values, so that the name itself means the fitted value."""
+    return f"{name}_start"
+
+
 @dataclass(frozen=True)
 class Layout:
     """The arrays that every point of a sweep fills, and the labels of their inner dimensions."""

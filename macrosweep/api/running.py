@@ -97,5 +97,7 @@ def open_sweep(
 
 
 def _dataset(store: Store, chunks: Any = None) -> xr.Dataset:
+    from macrosweep.sweeps.analysis.derived import with_fitted_values
+
     import_module("macrosweep.accessor")
-    return store.dataset(chunks)
+    return with_fitted_values(store.dataset(chunks))

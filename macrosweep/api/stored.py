@@ -59,7 +59,7 @@ def stored_solution(ds: xr.Dataset, at: Mapping[str, Any], trust_model: bool) ->
     point = point.squeeze(point["status"].dims)
     used = point["parameters"].to_series().to_dict() if "parameters" in point else {}
     if spec.calibrate and (point["status"] != Status.OK or not used.keys() >= set(spec.calibrate.free)):
-        reason = f": {point['reason'].item()}" if "reason" in point and point["reason"].item() else ""
+        reason = f": {point['reason'].values}" if "reason" in point and point["reason"] != "" else ""
         raise InputError(f"This point has no fitted parameters to solve it with{reason}.")
     solution = solution_of(spec.model, *point_inputs(spec, _flat_index(spec, point), used))
     if differing := _differences(point, solution.to_dataset()):

@@ -17,7 +17,7 @@ from macrosweep.export.latex import Body, assemble, calibration_table, moments_t
 from macrosweep.export.tables import LongTable, Table
 from macrosweep.labels import Labels
 from macrosweep.sweeps.analysis.axes import format_value
-from macrosweep.sweeps.analysis.derived import start_names
+from macrosweep.sweeps.analysis.derived import with_fitted_values
 from macrosweep.sweeps.analysis.selection import select
 
 SUFFIXES = (".csv", ".xlsx", ".parquet", ".nc", ".dta", ".tex")
@@ -61,7 +61,7 @@ def export(
     elif suffix == ".nc":
         if solved or long:
             raise InputError("netCDF keeps the whole grid as arrays, so solved and long do not apply to it.")
-        content = partial(formats.write_netcdf, _with_arrays(ds.rename_vars(start_names(ds)), columns))
+        content = partial(formats.write_netcdf, _with_arrays(with_fitted_values(ds), columns))
     elif suffix == ".tex" and not (columns or long):
         raise InputError("A LaTeX table needs its columns named, as in cycle.u.std.")
     else:

@@ -46,7 +46,7 @@ class TableMethods:
         pandas.DataFrame
             The axes, `status`, the columns and `reason`, then `warning` if any point has one.
         """
-        return Table(self._ds, columns, solved=solved).frame()
+        return Table(self._ds, _listed(columns), solved=solved).frame()
 
     def tidy(self, array: str, *, solved: bool = False) -> pd.DataFrame:
         """Put one array in long form.
@@ -86,7 +86,7 @@ class TableMethods:
             differ, the value is a pair (low, high).
         """
         ds = select(self._ds, at)
-        return summaries.calibration(ds, Labels(ds), parameters, across).frame()
+        return summaries.calibration(ds, Labels(ds), _listed(parameters), across).frame()
 
     def moments(
         self,
@@ -132,4 +132,9 @@ class TableMethods:
         -------
         pathlib.Path
         """
-        return export(self._ds, path, columns, **options)
+        return export(self._ds, path, _listed(columns), **options)
+
+
+def _listed(names: tuple[Any, ...]) -> list[str]:
+    """Names may come one by one, or in a list."""
+    return [name for each in names for name in (each if isinstance(each, list | tuple) else [each])]

@@ -15,14 +15,13 @@ from xarray import Dataset
 
 from macrosweep.errors import InputError, suggest
 from macrosweep.labels import split_name
-from macrosweep.schema import Layout, Status
+from macrosweep.schema import Layout, Status, start_name
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.derived import fitted_names
 from macrosweep.sweeps.analysis.results import Results
 from macrosweep.sweeps.analysis.selection import slabs
 from macrosweep.sweeps.expressions.parser import parse_quantity
 from macrosweep.sweeps.expressions.references import Reference, labels_of, parse_reference
-from macrosweep.sweeps.spec.space import start_name
 
 CELLS_PER_SLAB = 4_000_000
 # While it is read, a text takes as much memory as this many numbers.
@@ -65,8 +64,8 @@ class Table:
         numbers = [text for text in wanted if text not in (*flagged, *self.keys, "status", *_TEXTS)]
         # A parameter that the cases start is shown beside its starting value.
         started = [name for name in fitted_names(ds) if start_name(name) in self.keys and "parameters" in ds]
-        numbers = [f"{name}: {name}" for name in started] + [text for text in numbers if text not in started]
-        found = [column for text in numbers for column in self._expand(text)]
+        found = [self._expand(name)[0]._replace(name=name) for name in started]
+        found += [column for text in numbers if text not in started for column in self._expand(text)]
         self.columns = list({(column.name, column.source): column for column in found}.values())
         seen: set[str] = set()
         for name in (*self.keys, "status", *self.words, *(column.name for column in self.columns), *_TEXTS):
@@ -121,7 +120,11 @@ class Table:
         references = _matching(body, layout) if _PATTERN.fullmatch(body) else None
         if references is None:
             node = parse_quantity(body, layout, self.results.axes)
-            if node.op == "reference" and len(node.value.elements) == 1:
+            if (
+                node.op == "reference"
+                and len(node.value.elements) == 1
+                and not node.value.elements[0].summary
+            ):
                 references = [node.value]
             elif node.op in ("reference", "axis"):
                 return [Column(name or body, node.value.long_name, node.value.units, body, text)]

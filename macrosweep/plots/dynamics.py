@@ -34,8 +34,8 @@ DEFAULT_PANELS = 6
 PANELS_IN_A_ROW = 3
 MAX_SHOCKS = 7
 PERIOD_NAMES = {1: "Years", 4: "Quarters", 12: "Months", 52: "Weeks"}
-# A steady state smaller than this is zero, and nothing is a percentage of it.
-ZERO = 1e-9
+# A steady state under this share of the response is zero, and nothing is a percentage of it.
+ZERO = 1e-6
 
 
 class Curve(NamedTuple):
@@ -155,14 +155,15 @@ def _scale(
         return [100.0] * count, "Percentage points" if in_points else "Percent"
     if not percent:
         return [1.0] * count, with_units("Change", units)
-    levels = [abs(p["steady_state"].sel(variable=name).item()) if p else 1.0 for *_, p in curves]
-    if min(levels) < ZERO:
+    levels = [abs(float(p["steady_state"].sel(variable=name))) if p else 1.0 for *_, p in curves]
+    sizes = [float(abs(p["irf"].sel(variable=name)).max()) if p else 0.0 for *_, p in curves]
+    if any(level <= ZERO * size for level, size in zip(levels, sizes, strict=True)):
         return [100.0] * count, "100 × change"
     return [100 / level for level in levels], "Percent of steady state"
 
 
 def _units(part: Results, name: str) -> str | None:
-    return str(part.ds["variable_units"].sel(variable=name).item()) if "variable_units" in part.ds else None
+    return str(part.ds["variable_units"].sel(variable=name).values) if "variable_units" in part.ds else None
 
 
 def _shock_count(point: Dataset) -> int:

@@ -143,14 +143,14 @@ def _main_statistics(results: Results, claimed: list[str]) -> Iterator[str]:
         if not wanted:
             return
         quantity = results.quantity(text)
-        if not is_constant(quantity.values, NEARLY_CONSTANT, quantity.rounding):
+        if not is_constant(quantity.values, NEARLY_CONSTANT, results.rounding(text)):
             wanted -= 1
             yield text
 
 
 def _statistic(results: Results, labels: Labels, text: str) -> dict[str, Any]:
     quantity, axes = results.quantity(split_name(text)[1]), results.axes
-    shares = variance_shares(quantity.values, axes, quantity.rounding)
+    shares = variance_shares(quantity.values, axes, results.rounding(quantity.text))
     local = local_elasticities(quantity.values, axes)
     pictures = [_surface(results, labels, text, _by_importance(axes, shares))]
     if len(shares.shares) > 1:

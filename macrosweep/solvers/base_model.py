@@ -81,6 +81,10 @@ class BaseModel:
         """Say why the parameters that the user gave cannot go together, or return None."""
         return None
 
+    def why_undefined(self, statistic: str, given: Mapping[str, Sequence[object]]) -> str | None:
+        """Say why a statistic has no value at any of the parameters' given values, or return None."""
+        return None
+
     def origins(self) -> Mapping[str, str]:
         """Say what each derived parameter is computed from, for `macrosweep models`."""
         return {}

@@ -9,6 +9,8 @@ from typing import NamedTuple
 from macrosweep.storage.metadata import ZARR_JSON
 from macrosweep.storage.store import Store
 
+ALWAYS_READ_BYTES = 256 * 2**20
+
 
 class Inspection(NamedTuple):
     """The blocks that can be used, and a sentence on what is lost, if anything is."""
@@ -17,8 +19,14 @@ class Inspection(NamedTuple):
     damage: str | None
 
 
-def inspect_store(store: Store, *, checksums: bool = True) -> Inspection:
-    """With `checksums` this reads the whole store. Without, it finds only missing and empty files."""
+def inspect_store(store: Store, *, checksums: bool | None = None) -> Inspection:
+    """With `checksums` this reads the whole store. Without, it finds only missing and empty files.
+
+    By default it reads all but a large run whose files still add up to the size that they were sealed with.
+    """
+    if checksums is None:
+        sealed = store.attrs.get("bytes", 0)
+        checksums = sealed <= ALWAYS_READ_BYTES or sealed != store.count_bytes()
     names = store.with_values(store.inner_dims())
     written = set(range(len(store.tiling))) if store.is_finished else store.written_blocks()
     sound = store.written_blocks(names)
@@ -44,7 +52,7 @@ def has_labels(store: Store) -> bool:
 
 def usable_blocks(store: Store) -> set[int]:
     """The blocks that a sweep need not solve again. Warns of any that are lost."""
-    found = inspect_store(store)
+    found = inspect_store(store, checksums=True)
     if found.damage:
         warnings.warn(f"{found.damage} What is lost is not reused, but made again.", stacklevel=2)
     return found.sound_blocks

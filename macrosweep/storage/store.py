@@ -120,8 +120,8 @@ class Store:
                 raise DamagedStore(f"{self.folder / name} is damaged: {error}") from None
         if lost := self._lost(name, checked.faults):
             raise DamagedStore(
-                f"{self.folder / min(lost)} is missing or damaged. Restore it from a copy, or run the spec "
-                "again to solve its points."
+                f"{self.folder / min(lost)} is missing or damaged. Restore it from a copy, or delete it "
+                "and run the spec again to solve its points."
             )
         return decoded(values)
 
@@ -210,6 +210,12 @@ class Store:
             blocks = {block for block in blocks if files.get(self.file_of(name, block).rpartition("/")[2])}
         return blocks
 
+    def count_bytes(self) -> int:
+        """The size of the results' chunks, from listing them."""
+        with self.folder.explaining("read"):
+            listings = [(self.folder / name).sizes() for name in self.inner_dims()]
+        return sum(size for each in listings for file, size in each.items() if file[-1].isdecimal())
+
     def remove_drafts(self, names: Iterable[str]) -> None:
         """Delete the half-written files that a killed writer left."""
         for folder in (self.folder, *(self.folder / name for name in names)):
@@ -219,7 +225,7 @@ class Store:
 
     def seal(self, attrs: Mapping[str, Any]) -> None:
         """Add the closing attributes. Nothing in the store changes after this."""
-        metadata = Metadata(self.attrs | dict(attrs), self.arrays)
+        metadata = Metadata({**self.attrs, **attrs, "bytes": self.count_bytes()}, self.arrays)
         with self.folder.explaining("write to"):
             metadata.write(self.folder)
         self._metadata = metadata

@@ -73,6 +73,15 @@ def test_the_same_spec_solves_just_the_lost_points_again(whole, copy, command):
     assert_same_results(ds, whole)
 
 
+def test_a_large_run_is_read_only_if_its_size_has_changed(copy, monkeypatch):
+    monkeypatch.setattr("macrosweep.storage.damage.ALWAYS_READ_BYTES", 0)
+    flip(copy / "parameters/2.0")
+    assert inspect_store(find_run(copy)).damage is None
+    assert inspect_store(find_run(copy), checksums=True).sound_blocks == {0, 1}
+    HARMS["cut short"](copy / "steady_state/0.0")
+    assert inspect_store(find_run(copy)).sound_blocks == {1}
+
+
 def test_lost_labels_are_written_again_without_solving(whole, copy):
     (copy / "risk_aversion/0").unlink()
     with pytest.raises(MacrosweepError, match="risk_aversion/0 is missing"):

@@ -56,7 +56,7 @@ def check(
         typer.echo(json.dumps(found, indent=2))
     else:
         for name, result in found.items():
-            say(name if claims else f"{name}: {result['claim']}", style="bold")
+            say(name if name == result["claim"] else f"{name}: {result['claim']}", style="bold")
             say(f"  {result['summary']}", style=VERDICT_STYLES[result["verdict"]])
             for label, text in claim_details(result):
                 say(f"  {label}: {text}")

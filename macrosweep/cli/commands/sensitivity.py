@@ -36,7 +36,7 @@ def sensitivity(
             "\n" * bool(position) + ": ".join(dict.fromkeys([quantity.text, quantity.long_name])),
             style="bold",
         )
-        shares = variance_shares(quantity.values, results.axes, quantity.rounding)
+        shares = variance_shares(quantity.values, results.axes, results.rounding(quantity.text))
         say(f"\nVariance shares: {shares.method or 'none'}.")
         if shares.caveat:
             say(shares.caveat, style="yellow")

@@ -62,6 +62,15 @@ class Dmp(search.Search):
                 return f"{name} applies only with home production: set market_goods_weight below 1"
         return super().conflict(given)
 
+    def why_undefined(self, statistic: str, given: Mapping[str, Sequence[object]]) -> str | None:
+        is_real = any(given.get("benefit_is_resource", ())) or 0 in given.get("benefit", ())
+        if statistic != "welfare.gap_to_planner" or is_real:
+            return None
+        return (
+            "the planner takes a tax-financed benefit as given, and so does not maximise the household's "
+            "utility. Set benefit_is_resource = true under [parameters]."
+        )
+
     def variant(self, p: Values) -> Model:
         return {"market": self, "planner": Planner(self), "wedges": Wedges(self)}[p.allocation]
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macrosweep.errors import InputError, suggest
-from macrosweep.schema import Coordinate
+from macrosweep.errors import InputError
+from macrosweep.schema import Coordinate, start_name
 from macrosweep.solvers.parameters import Array
 from macrosweep.sweeps.analysis.axis import HELD, Axis
 from macrosweep.sweeps.analysis.derived import (
@@ -20,11 +20,12 @@ from macrosweep.sweeps.analysis.derived import (
     json_attribute,
     labels_points,
     require_points,
-    start_names,
     stored_settings,
     swept_names,
+    with_starts_only,
 )
-from macrosweep.sweeps.spec.space import CASE, label, start_name
+from macrosweep.sweeps.expressions.parser import no_axis
+from macrosweep.sweeps.spec.space import CASE, label
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -84,7 +85,7 @@ class Axes(Mapping[str, Axis]):
         spec = json_attribute(ds, "spec")
         swept, on_case = swept_names(spec)
         require_points(ds, swept)
-        ds, dims = ds.rename_vars(start_names(ds)), [str(dim) for dim in ds["status"].dims]
+        ds, dims = with_starts_only(ds), [str(dim) for dim in ds["status"].dims]
         on_case = [start_name(name) if start_name(name) in ds.coords else name for name in on_case]
         # A store does not keep the order of its coordinates, but the spec does.
         known = [name for name in (*swept, *on_case) if name in ds.coords and ds[name].ndim < 2]
@@ -117,7 +118,7 @@ class Axes(Mapping[str, Axis]):
 
     def named(self, name: str) -> Axis:
         if name not in self:
-            raise InputError(f"The sweep has no axis {name[:100]!r}. {suggest(name, self)}")
+            raise InputError(f"The sweep has {no_axis(name, self)}")
         return self._axes[name]
 
     @property

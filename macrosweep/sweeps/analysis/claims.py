@@ -105,12 +105,13 @@ def check_claim(
     strict: bool = False,
     beyond_noise: bool = False,
 ) -> ClaimResult:
-    """Test one claim.
+    """Test one claim, or the entry of `[checks]` that has this name.
 
     With `strict`, any unsolved point leaves it undecided. With `beyond_noise`, a point within sampling
     noise neither passes nor fails.
     """
     axes, points = results.axes, results.points
+    text = json_attribute(results.ds, "spec").get("checks", {}).get(text, text)
     claim = parse_claim(text, results.layout, axes)
     centre = axes.baseline(baseline)
     inside, tested, (holds, margin, score) = assess(claim, points)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macrosweep.errors import InputError
-from macrosweep.schema import Status
+from macrosweep.schema import Status, start_name
 from macrosweep.solvers.parameters import Array
-from macrosweep.sweeps.spec.space import CASE, start_name
+from macrosweep.sweeps.spec.space import CASE
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -52,9 +52,24 @@ def stored_targets(ds: Dataset) -> dict[str, float]:
     return dict((json_attribute(ds, "spec").get("calibrate") or {}).get("targets") or {})
 
 
-def start_names(ds: Dataset) -> dict[str, str]:
-    """Format 1 keeps the value from which a case starts a fit under the parameter's own name."""
-    return {name: start_name(name) for name in fitted_names(ds) if name in ds.coords}
+def with_starts_only(ds: Dataset) -> Dataset:
+    """Label the points by where each fit started, as NAME_start. Format 1 stores that as NAME."""
+    for name in fitted_names(ds):
+        if name in ds.coords:
+            start = start_name(name)
+            ds = ds.drop_vars(name) if start in ds.coords else ds.rename_vars({name: start})
+    return ds
+
+
+def with_fitted_values(ds: Dataset) -> Dataset:
+    """Give each fitted parameter that a case started a coordinate NAME, with its fitted values."""
+    ds = with_starts_only(ds)
+    for name in fitted_names(ds):
+        if start_name(name) in ds.coords and "parameter" in ds.indexes and name in ds.indexes["parameter"]:
+            fitted = ds["parameters"].variable.isel(parameter=ds.indexes["parameter"].get_loc(name))
+            fitted.attrs = ds[start_name(name)].attrs | {"long_name": f"fitted value of {name}"}
+            ds = ds.assign_coords({name: fitted})
+    return ds
 
 
 def _is_recomputed(ds: Dataset) -> bool:

@@ -21,16 +21,12 @@ if TYPE_CHECKING:
 
 
 class Quantity(NamedTuple):
-    """A number for each point: NaN where it is undefined or the point is unsolved.
-
-    `rounding` is the most that rounding could have moved it.
-    """
+    """A number for each point: NaN where it is undefined or the point is unsolved."""
 
     text: str
     long_name: str
     units: str | None
     values: Array
-    rounding: Array
 
 
 class Results:
@@ -69,10 +65,12 @@ class Results:
         node = parse_quantity(text, self.layout, self.axes)
         is_name = node.op in ("reference", "axis")
         long_name, units = (node.value.long_name, node.value.units) if is_name else (text, None)
-        values, rounding = (
-            np.where(self.solved, each(node), np.nan) for each in (self.points.value, self.points.rounding)
-        )
-        return Quantity(text, long_name, units, values, rounding)
+        return Quantity(text, long_name, units, np.where(self.solved, self.points.value(node), np.nan))
+
+    def rounding(self, text: str) -> Array:
+        """The most that rounding could have moved a quantity."""
+        node = parse_quantity(text, self.layout, self.axes)
+        return np.where(self.solved, self.points.rounding(node), np.nan)
 
     def spread(self, array: DataArray) -> Array:
         """An array's values with the sweep's dimensions first, even if the user's array lacks some."""

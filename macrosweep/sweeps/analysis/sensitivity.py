@@ -78,8 +78,7 @@ def _interval(low: float, high: float) -> str:
 def shares_with_warning(ds: Dataset, statistic: str) -> VarianceShares:
     """For Python's users, who would not see the caveat otherwise."""
     results = Results(ds)
-    quantity = results.quantity(statistic)
-    found = variance_shares(quantity.values, results.axes, quantity.rounding)
+    found = variance_shares(results.quantity(statistic).values, results.axes, results.rounding(statistic))
     if found.caveat:
         warnings.warn(f"Variance shares of {statistic}: {found.caveat}", stacklevel=3)
     return found

@@ -32,7 +32,7 @@ MAX_SAMPLE = 10_000
 MOVED = 0.01
 
 _COMPARED_ARRAYS = ("ergodic", "filtered", "cycle", "welfare")
-# Differences below this, relative to the statistic or to 1, are the solver's own noise.
+# Differences below this, relative to the statistic or to its variable's size, are the solver's own noise.
 _NOISE = 1e-9
 _CELLS_PER_SLAB = 10_000_000
 
@@ -63,11 +63,12 @@ def verify_sweep(
     variations = family_of(spec.model).variations()
     trials = {name: _try(vary, spec, originals, references) for name, vary in variations.items()}
     before = np.stack([Points(stored).value(node) for node in nodes.values()], axis=1)
+    noise = np.array([np.fmax.reduce(Points(stored).rounding(node, _NOISE)) for node in nodes.values()])
     after = np.array(
         [[evaluate(node, each.again.leaf) for node in nodes.values()] for each in trials.values()]
     )
     outcomes = np.array([each.outcomes for each in trials.values()])
-    movement = _movement(spec, before, after.transpose(0, 2, 1), _ranges(results, nodes), outcomes)
+    movement = _movement(spec, before, after.transpose(0, 2, 1), _ranges(results, nodes), noise, outcomes)
     return xr.Dataset(
         movement | survival(results, parsed, sample, [each.again for each in trials.values()]),
         {
@@ -99,7 +100,8 @@ def _default_statistics(layout: Layout) -> list[str]:
 
 
 def _arrays(nodes: Mapping[str, Node]) -> set[str]:
-    return {name for node in nodes.values() for each in node.references for name in each.arrays}
+    references = [each for node in nodes.values() for each in node.references]
+    return {element.array for each in references for element in (*each.elements, *each.gauges)}
 
 
 def _read_points(ds: xr.Dataset, spec: Spec, sample: Array) -> dict[str, Array]:
@@ -139,7 +141,7 @@ def _try(vary: Variation, spec: Spec, originals: Sequence[Point], references: Se
         if layout != parsed_for:
             parsed_for, parsed = layout, dict(_found_in(layout, references))
         for each, here in parsed.items() if status == Status.OK else ():
-            again.values[each][row] = here.evaluate(arrays)[0]
+            again.values[each][row] = Points(arrays).read(here)[0]
     return _Trial(", ".join(done or skipped), outcomes, again)
 
 
@@ -163,12 +165,14 @@ def _ranges(results: Results, nodes: Mapping[str, Node]) -> Array:
     return most - least
 
 
-def _movement(spec: Spec, before: Array, after: Array, ranges: Array, outcomes: Array) -> dict[str, Any]:
+def _movement(
+    spec: Spec, before: Array, after: Array, ranges: Array, noise: Array, outcomes: Array
+) -> dict[str, Any]:
     lost = (outcomes == Status.OK.label)[..., None] & np.isfinite(before) & np.isnan(after)
     change = np.fmax.reduce(np.where(lost, np.inf, np.abs(after - before)), axis=1)
     size = np.fmax.reduce(np.abs(before), axis=0)
     # What a target pins down still wavers within the calibration's tolerance.
-    noise = _NOISE * np.fmax(size, 1) + (2 * spec.calibrate.tolerance * size if spec.calibrate else 0)
+    noise = np.nan_to_num(noise) + (2 * spec.calibrate.tolerance * size if spec.calibrate else 0)
     share = change / np.where(ranges > noise, ranges, np.nan)
     moved = change > np.maximum(MOVED * np.where(ranges > noise, ranges, size), noise)
     table = ("statistic", "variation")

@@ -69,7 +69,9 @@ def _is_flat(loss: Loss, found: Minima, low: Array, high: Array) -> Array:
     probes = found.x[:, None] + _PROBE * np.vstack([-np.eye(size), np.eye(size)])
     least = loss.of(found.terms)[:, None]
     rise = loss.of(loss.terms_at(np.arange(count), np.clip(probes, low[:, None], high[:, None]))) - least
-    below, above = np.hsplit(np.abs(rise) <= _ROUNDING * np.abs(least) + _ROUNDING**2, 2)
+    # Gaps to targets are pure numbers, but an objective may be in any units.
+    rounding = _ROUNDING * np.abs(least) + (_ROUNDING**2 if loss.squares else 0)
+    below, above = np.hsplit(np.abs(rise) <= rounding, 2)
     return (below & (found.x - _PROBE >= low)) | (above & (found.x + _PROBE <= high))
 
 

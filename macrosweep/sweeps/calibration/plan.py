@@ -68,8 +68,14 @@ def plan_calibration(
     except InputError as error:
         raise InputError(f"calibrate.{key}: {error}") from None
     references = [each for node in parsed.values() for each in node.references]
-    places = (place for each in references for element in each.elements for place in element.positions)
-    used = {position for dim, position in places if dim in ("variable", "other")} or {0}
+    given = {name: [value] for name, value in fixed.items()} | dict(varying)
+    for reference in references:
+        if why := model.why_undefined(reference.text, given):
+            raise InputError(f"calibrate.{key}: {reference.text} is undefined: {why}")
+    # Whether an objective is only rounding error is judged beside other variables.
+    elements = [one for each in references for one in each.elements + each.gauges * bool(table.objective)]
+    places = [at for each in elements for dim, at in each.positions if dim in ("variable", "other")]
+    used = {position for at in places for position in (at if isinstance(at, tuple) else (at,))} or {0}
     variables = tuple(name for position, name in enumerate(model.variables) if position in used)
     trial_output = {"include": include, "variables": variables}
     trial_settings = settings.changed("output", **trial_output)

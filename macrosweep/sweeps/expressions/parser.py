@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.errors import InputError, suggest
-from macrosweep.schema import Layout, Status
+from macrosweep.errors import InputError, shown, suggest
+from macrosweep.schema import Layout, Status, start_name
 from macrosweep.sweeps.expressions.references import SLOPE, array_names, labels_of, parse_reference
 from macrosweep.sweeps.expressions.responses import SUMMARIES
 from macrosweep.sweeps.expressions.tree import (
@@ -32,10 +32,11 @@ _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[^\W\d]\w*(?:\.\w+)*)
       | (?P<word>"[^"]*"|'[^']*')
-      | (?P<symbol>\*\*|[<>=!]=|\S)""",
+      | (?P<symbol>\*\*|&&|\|\||[<>=!~]=|\S)""",
     re.VERBOSE,
 )
 _SPELLINGS = {"**": "^", "=": "==", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*"}
+_SPELLINGS |= {"~=": "!=", "&": "and", "&&": "and", "|": "or", "||": "or"}
 _KIND_NAMES = {"number": "a number", "word": "a word", "condition": "a condition"}
 _STATUSES = {each.label: each for each in Status}
 
@@ -55,6 +56,13 @@ def is_claim(text: str) -> bool:
     return any(token in (*COMPARISONS, *TRENDS) for _, token in _tokens(text[:MAX_LENGTH]))
 
 
+def no_axis(name: str, axes: Mapping[str, Axis]) -> str:
+    """Why `name` is not among the axes. A fit's starting value is no stand-in for the fitted one."""
+    if start_name(name) in axes:
+        return f"no axis {name!r}: it is fitted, so use it as a statistic, as in `where {name} > 0.5`."
+    return f"no axis {name[:100]!r}. {suggest(name, axes)}"
+
+
 def _tokens(text: str) -> list[tuple[str | None, str]]:
     return [(each.lastgroup, _SPELLINGS.get(each[0], each[0])) for each in _TOKEN.finditer(text)]
 
@@ -63,6 +71,8 @@ class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
     def __init__(self, text: str, layout: Layout, axes: Mapping[str, Axis]) -> None:
+        if not isinstance(text, str):
+            raise InputError(f'An expression is one piece of text, such as "cycle.u.std", not {shown(text)}.')
         if len(text) > MAX_LENGTH:
             raise InputError(f"An expression can have at most {MAX_LENGTH:,} characters.")
         self.text, self.layout, self.axes, self.at = text, layout, axes, 0
@@ -221,7 +231,7 @@ class _Parser:
             raise InputError(f"{function} takes a number and an axis: {function}(cycle.u.std, benefit).")
         name = self.tokens[self.at][1].strip("'\"")
         if name not in self.axes:
-            raise InputError(f"the sweep has no axis {name[:100]!r}. {suggest(name, self.axes)}")
+            raise InputError(f"the sweep has {no_axis(name, self.axes)}")
         axis = self.axes[name]
         self.at += 1
         if not axis.lines.size:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from macrosweep.errors import InputError, suggest
 from macrosweep.schema import ArraySpec, Coordinate, Layout
+from macrosweep.solvers.statistics.welfare import CONSUMPTION_SHARE
 from macrosweep.sweeps.expressions.responses import SUMMARIES
 
 if TYPE_CHECKING:
@@ -22,29 +24,33 @@ UNIT_FREE = "1"
 
 _MOMENT_NAMES = {"std": "s.d.", "kurtosis": "excess kurtosis"}
 _MOMENTS_IN_LEVELS = ("mean", "std")
+_MOST_PEERS = 8
 _ARRAY_NAMES = {"cycle": "cyclical", "steady_state": "steady-state"}
 _SUMMARY = re.compile(rf"({'|'.join(SUMMARIES)})\((.*)\)")
 
 
 class Element(NamedTuple):
-    """One position along each of an array's inner dimensions, or None for all of a dimension.
+    """One position along each of an array's inner dimensions, or several, or None for all.
 
     `summary` names the function that makes one number of a path over `horizons`.
     """
 
     array: str
-    positions: tuple[tuple[str, int | None], ...]
+    positions: tuple[tuple[str, int | tuple[int, ...] | None], ...]
     summary: str | None = None
     horizons: tuple[int, ...] = ()
 
     def read(self, source: Mapping[str, Any] | Dataset) -> Any:
         values = source[self.array]
-        key = {dim: slice(None) if position is None else position for dim, position in self.positions}
+        key = {
+            dim: slice(None) if at is None else list(at) if isinstance(at, tuple) else at
+            for dim, at in self.positions
+        }
         if isinstance(values, np.ndarray):
             return self._summarised(values[(..., *key.values())])
         values = values.isel(key, drop=True)
         if not self.summary:
-            return values
+            return values.transpose(..., *(dim for dim in key if isinstance(key[dim], list)))
         paths = values.transpose(..., HORIZON)
         return paths.isel({HORIZON: 0}, drop=True).copy(data=self._summarised(paths.values))
 
@@ -56,14 +62,16 @@ class Element(NamedTuple):
 class Reference:
     """A parsed name. A slope has three elements: a correlation and two standard deviations.
 
-    `level` is the steady state of the variable in whose units the number is, if there is one.
+    To tell the number from zero, rounding is measured against 1 if it `is_pure`, and against the size of its
+    variable if it has `gauges`. Each of those holds that variable, and then some others in the same units.
     """
 
     text: str
     long_name: str
     units: str
     elements: tuple[Element, ...]
-    level: Element | None = None
+    gauges: tuple[Element, ...] = ()
+    is_pure: bool = False
     is_standardised: bool = False
 
     @property
@@ -94,17 +102,45 @@ def parse_reference(text: str, source: Layout | Dataset) -> Reference:
         element = _element(name, labels, layout, summary)
     except InputError as error:
         raise InputError(f"{text[:200]!r}: {error}") from None
-    at = {dim: position for dim, position in element.positions if position is not None}
+    at = {dim: position for dim, position in element.positions if isinstance(position, int)}
     is_standardised = "other" in at or (
         "moment" in at and labels_of(layout, "moment")[at["moment"]] not in _MOMENTS_IN_LEVELS
     )
-    has_level = "variable" in at and "steady_state" in layout.arrays
-    level = Element("steady_state", (("variable", at["variable"]),)) if has_level else None
     long_name, units = _describe(name, at, layout)
+    own_units = layout.arrays[name].units
+    # A diagnostic without labels, such as the Euler error, and a gap to a target are about the last digits.
+    is_pure = units == CONSUMPTION_SHARE or (own_units == UNIT_FREE and bool(at) and name != "target_gap")
+    in_variable_units = "variable" in at and not own_units and not is_standardised
+    gauges = _gauges(name, at["variable"], layout) if in_variable_units else ()
     if summary:
         long_name = f"{summary.replace('_', '-')} of {long_name}"
         units = "periods" if summary == "half_life" else units
-    return Reference(text, long_name, units, (element,), level, is_standardised)
+    return Reference(text, long_name, units, (element,), gauges, is_pure or is_standardised, is_standardised)
+
+
+def _gauges(array: str, variable: int, layout: Layout) -> tuple[Element, ...]:
+    """Steady states, standard deviations and first responses, as far as they are stored."""
+    units = [
+        _second_label(layout, "variable", "units", at) for at in range(len(labels_of(layout, "variable")))
+    ]
+    peers = [at for at, each in enumerate(units) if each == units[variable] and at != variable]
+    choices: dict[str, list[Any]] = {
+        "variable": [(variable, *peers[:: 1 + len(peers) // _MOST_PEERS])],
+        "innovation": [None],
+    }
+    if "moment" in layout.coords:
+        choices["moment"] = [at for at, each in enumerate(labels_of(layout, "moment")) if each == "std"]
+    if HORIZON in layout.coords:
+        choices[HORIZON] = [0, 1][: len(labels_of(layout, HORIZON))]
+    dims = {
+        name: layout.arrays[name].dims for name in ("steady_state", "ergodic", array) if name in layout.arrays
+    }
+    return tuple(
+        Element(name, tuple(zip(dims[name], positions, strict=True)))
+        for name in dims
+        if "variable" in dims[name]
+        for positions in product(*(choices.get(dim, ()) for dim in dims[name]))
+    )
 
 
 def dataset_layout(ds: Dataset) -> Layout:
@@ -191,7 +227,9 @@ def _slope(text: str, labels: list[str], layout: Layout) -> Reference:
     left, right = (_element("cycle", [label, "std"], layout) for label in labels)
     names = [_label_name(layout, "variable", labels_of(layout, "variable").index(each)) for each in labels]
     long_name = f"slope of {names[0]} on {names[1]}"
-    return Reference(text, long_name, UNIT_FREE, (correlation, left, right), is_standardised=True)
+    return Reference(
+        text, long_name, UNIT_FREE, (correlation, left, right), is_pure=True, is_standardised=True
+    )
 
 
 def _second_label(layout: Layout, dim: str, kind: str, position: int) -> str | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from macrosweep.solvers.parameters import Array
 
-# A response that never exceeds this is rounding error, and has no shape.
+# Under this share of its largest size, a response is rounding error.
 _NO_RESPONSE = 1e-13
 
 
@@ -29,8 +29,7 @@ def half_life(paths: Array, horizons: Array) -> Array:
             (before - 0.5) / (before - after),
         )
         periods = horizons[end - 1] + part * (horizons[end] - horizons[end - 1]) - horizons[start]
-    is_defined = halved.any(axis=-1, keepdims=True) & (np.abs(largest) > _NO_RESPONSE)
-    return np.where(is_defined, periods, np.nan)[..., 0]
+    return np.where(halved.any(axis=-1, keepdims=True), periods, np.nan)[..., 0]
 
 
 SUMMARIES: dict[str, Callable[[Array, Array], Array]] = {

@@ -17,8 +17,10 @@ if TYPE_CHECKING:
 
 # Rounding can move any number by this share of itself, and a skewness or a correlation by this much.
 TIE = 1e-10
-# It can move any other result by this share of its variable's steady state, or of 1 if that is larger.
+# It can move another pure number by this much, and a result in units by this share of its variable's size.
 _NEAR_ZERO = 1e-13
+# A variable under this share of the typical one in the same units is itself nothing but rounding error.
+_NOTHING = 1e-14
 _ALWAYS_SIMULATED = ("cycle", "correlation")
 
 
@@ -63,10 +65,16 @@ class Points:
     ) -> None:
         self._source, self._columns, self._with_noise = source, columns, with_noise
         self._elements: dict[Element, Array] = {}
+        self._sizes: dict[tuple[Element, ...], Array] = {}
         self.status: Array = np.asarray(source["status"]) if status is None else status
 
     def read(self, reference: Reference) -> Array:
-        return _finite(reference.combine([self._element(each) for each in reference.elements]))
+        values = _finite(reference.combine([self._element(each) for each in reference.elements]))
+        if (path := reference.elements[0]).summary != "half_life":
+            return values
+        # A response that is all rounding error has no shape.
+        peak, trough = (self._element(path._replace(summary=each)) for each in ("peak", "trough"))
+        return np.where(np.maximum(peak, -trough) > _NEAR_ZERO * self._size(reference), values, np.nan)
 
     def leaf(self, node: Node) -> Array:
         if node.op == "reference":
@@ -82,9 +90,9 @@ class Points:
         """A numeric expression, shaped to broadcast over the points. What is not finite is NaN."""
         return evaluate(node, self.leaf)
 
-    def rounding(self, node: Node) -> Array:
-        """The most that rounding could have moved `value`."""
-        return self._with_rounding(node)[1]
+    def rounding(self, node: Node, at_least: float = 0.0) -> Array:
+        """The most that rounding could have moved `value`, or errors of `at_least` that relative size."""
+        return self._with_rounding(node, at_least)[1]
 
     def estimate(self, node: Node) -> Estimate:
         """As `value`, but a stored number that is within rounding of zero counts as zero."""
@@ -92,26 +100,40 @@ class Points:
         noise = evaluate(node, self._in_each_batch) - self.value(node)[..., None]
         return Estimate(value, rounding, noise)
 
-    def _with_rounding(self, node: Node) -> tuple[Array, Array]:
-        exact, moved = {}, {}
+    def _with_rounding(self, node: Node, at_least: float = 0.0) -> tuple[Array, Array]:
+        exact, moved, tie = {}, {}, max(TIE, at_least)
         for leaf in (each for each in node.walk() if each.op in ("reference", "axis")):
             values = self.leaf(leaf)
-            floor = self._floor(leaf.value) if leaf.op == "reference" else 0.0
+            floor = self._floor(leaf.value, at_least) if leaf.op == "reference" else 0.0
             exact[leaf] = np.where(np.abs(values) <= floor, 0.0, values)
-            moved[leaf] = exact[leaf] + np.maximum(TIE * np.abs(values), floor)
+            moved[leaf] = exact[leaf] + np.maximum(tie * np.abs(values), floor)
         value = evaluate(node, exact.__getitem__)
         shifts = (evaluate(node, (exact | {leaf: moved[leaf]}).__getitem__) - value for leaf in moved)
-        return value, np.fmax(TIE * np.abs(value), sum(np.nan_to_num(np.abs(shift)) for shift in shifts))
+        return value, np.fmax(tie * np.abs(value), sum(np.nan_to_num(np.abs(shift)) for shift in shifts))
 
-    def _floor(self, reference: Reference) -> Array | float:
+    def _floor(self, reference: Reference, at_least: float) -> Array | float:
         """The size below which a stored number cannot be told from zero."""
-        element = reference.elements[0]
-        # Parameters are given, and a diagnostic such as the Euler error is about the last digits.
-        if element.array in ("parameters", "target_gap") or not element.positions:
+        if reference.elements[0].summary == "half_life":
             return 0.0
-        if reference.is_standardised:
-            return TIE
-        return _NEAR_ZERO * np.fmax(1, np.abs(self._element(reference.level)) if reference.level else 1)
+        return max(TIE if reference.is_standardised else _NEAR_ZERO, at_least) * self._size(reference)
+
+    def _size(self, reference: Reference) -> Array | float:
+        """What a number is small beside, or 0 if nothing says. No units are assumed."""
+        gauges = tuple(each for each in reference.gauges if each.array in self._source)
+        if not gauges:
+            return float(reference.is_pure)
+        if gauges not in self._sizes:
+            sizes = reduce(np.maximum, map(self._largest, gauges))
+            own, typical = sizes[..., 0], np.sort(sizes)[..., sizes.shape[-1] // 2]
+            # Capped, so that a few huge variables never make a small one count as zero.
+            typical = np.minimum(typical, 1)
+            self._sizes[gauges] = np.where(own < _NOTHING * typical, typical, own)
+        return self._sizes[gauges]
+
+    def _largest(self, gauge: Element) -> Array:
+        """Of shape (points..., variable)."""
+        values = np.abs(np.nan_to_num(self._read(gauge)))
+        return values.max(axis=tuple(range(self.status.ndim, values.ndim - 1)))
 
     def _in_each_batch(self, leaf: Node) -> Array:
         """A leaf's value plus each batch's part in its sampling error, along a new last axis."""
@@ -136,11 +158,12 @@ class Points:
 
     def _element(self, element: Element) -> Array:
         if element not in self._elements:
-            values = element.read(self._source)
-            self._elements[element] = (
-                values if isinstance(values, np.ndarray) else spread(values, self._source)
-            )
+            self._elements[element] = self._read(element)
         return self._elements[element]
+
+    def _read(self, element: Element) -> Array:
+        values = element.read(self._source)
+        return values if isinstance(values, np.ndarray) else spread(values, self._source)
 
 
 def evaluate(node: Node, leaf: Callable[[Node], Array]) -> Array:

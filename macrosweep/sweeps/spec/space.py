@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.schema import Coordinate
+from macrosweep.schema import Coordinate, start_name
 from macrosweep.solvers.parameters import Array, Parameter
 
 CASE = "case"
@@ -95,11 +95,6 @@ class Space:
         positions = np.unravel_index(flat_index, self.shape) if self.dimensions else ()
         pairs = zip(self.dimensions, positions, strict=True)
         return ", ".join(f"{each.name}={label(each.values[position])}" for each, position in pairs)
-
-
-def start_name(name: str) -> str:
-    """The coordinate that holds a fit's starting values, so that the name itself means the fitted value."""
-    return f"{name}_start"
 
 
 def as_column(values: Sequence[Any]) -> Array:

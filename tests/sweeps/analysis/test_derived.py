@@ -11,6 +11,8 @@ import xarray as xr
 import macrosweep
 from macrosweep.errors import InputError
 from macrosweep.schema import Status
+from macrosweep.sweeps.analysis.derived import with_fitted_values
+from tests.in_process import swept
 from tests.known_sweeps import known_sweep
 from tests.solved_sweeps import solved_sweep
 
@@ -144,11 +146,38 @@ def test_a_started_parameter_means_its_fitted_value(tmp_path):
     }
     new = macrosweep.run(spec, tmp_path, prefect=False, workers=1, quiet=True)
     fitted = 0.33 * 25 ** (0.33 - 1) - (1 / 0.99 - 1)
-    for ds in (new, new.rename_vars(depreciation_start="depreciation")):
+    as_format_1 = xr.open_zarr(new.encoding["source"]).load().rename_vars(depreciation_start="depreciation")
+    for ds in (new, with_fitted_values(as_format_1)):
+        assert (ds.depreciation_start.item(), ds.depreciation.item()) == (0.05, pytest.approx(fitted, 1e-3))
+    for ds in (new, as_format_1):
         assert ds.sweep["depreciation"].item() == pytest.approx(fitted, rel=1e-3)
         assert ds.sweep.check("depreciation < 0.04")
+        with pytest.raises(InputError, match="it is fitted"):
+            ds.sweep.select(depreciation=0.05)
         (row,) = ds.sweep.table("steady_state.k").to_dict("records")
         assert (row["depreciation_start"], row["depreciation"]) == (0.05, pytest.approx(fitted, rel=1e-3))
+
+
+def test_claims_and_columns_take_their_usual_other_spellings():
+    ds = known_sweep({"a": [1, 2, 3]}, y=lambda p: p.a, x=lambda p: -p.a)
+    ds.attrs["spec"] = json.dumps({"checks": {"big": "steady_state.y > 1"}})
+    claims = ("big", "a > 1 & a ~= 3", "a < 2 || a > 2 && a > 5")
+    assert [ds.sweep.check(claim).passed for claim in claims] == [2, 1, 1]
+    names = ["steady_state.y", "steady_state.x"]
+    assert ds.sweep.table(names).equals(ds.sweep.table(*names))
+    with pytest.raises(InputError, match="one piece of text"):
+        ds.sweep[names]
+
+
+def test_responses_are_drawn_from_dask_arrays():
+    spec = {"model": "rbc", "grid": {"risk_aversion": [1, 2]}, "output": {"include": ["irf", "policy"]}}
+    ds = swept(spec)
+    for draw in (
+        lambda each: each.sweep.plot_irf("c", percent=True),
+        lambda each: each.sweep.plot_policy("c"),
+    ):
+        lazy, loaded = (draw(each).axes[0].lines[-1].get_ydata() for each in (ds.chunk(), ds))
+        np.testing.assert_array_equal(lazy, loaded)
 
 
 def test_the_numbers_on_an_axis_with_a_word_keep_their_order():

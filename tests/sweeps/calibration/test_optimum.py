@@ -38,6 +38,20 @@ def test_the_gap_to_the_planner_is_least_at_the_hosios_condition():
     assert abs(ds.objective).max() < 1e-9 and (ds.on_bound == 0).all()
 
 
+def test_a_gap_to_the_planner_that_cannot_exist_is_refused_before_solving():
+    calibrate = {"free": ["bargaining_weight"], "minimise": "welfare.gap_to_planner"}
+    with pytest.raises(InputError, match="Set benefit_is_resource = true"):
+        load_spec({"model": "dmp", "calibrate": calibrate})
+    for fine in ({"parameters": {"benefit": 0}}, {"grid": {"benefit_is_resource": [True, False]}}):
+        assert load_spec({"model": "dmp", "calibrate": calibrate} | fine).calibrate.objective
+
+
+def test_an_optimum_does_not_depend_on_the_objectives_units():
+    calibrate = {"free": ["depreciation"], "minimise": "1e-30 * (steady_state.k - 25)^2"}
+    ds = swept({"model": "rbc", "calibrate": calibrate, "output": {"include": []}})
+    assert ds.sweep["steady_state.k"].item() == pytest.approx(25, rel=1e-4)
+
+
 def test_three_parameters_are_recovered_from_five_moments():
     truth = {"capital_share": 0.28, "shock_persistence": 0.9, "shock_sd": 0.017}
     names = [

@@ -89,6 +89,35 @@ def test_summaries_of_a_response_match_an_autoregression():
             sweep[text]
 
 
+SCALED = """
+var y gap z r; varexo e; parameters unit rho;
+unit = 1; rho = 0.5;
+model;
+  z = rho*z(-1) + e;
+  r = 0.01 + 0.1*z;
+  y = unit*(1 + z);
+  gap = z/3 + z/7 - z*10/21;
+end;
+steady_state_model; z = 0; r = 0.01; y = unit; gap = 0; end;
+shocks; var e; stderr 0.01; end;
+stoch_simul(order=1, irf=12);
+"""
+
+
+@pytest.mark.parametrize("include", [["irf"], ["ergodic", "irf"]])
+def test_verdicts_do_not_depend_on_the_units(include, tmp_path):
+    (tmp_path / "scaled.mod").write_text(SCALED)
+    grid = {"unit": [1e-12, 1, 1e9], "rho": [0.5, 0.8]}
+    ds = swept({"model": str(tmp_path / "scaled.mod"), "grid": grid, "output": {"include": include}})
+    ds["irf"].loc[{"variable": "gap"}] = 1e-17 * ds.irf.sel(variable="z", drop=True)
+    claims = ["steady_state.y > 0", "irf.e.8.y > 0", "increasing(irf.e.8.y, rho)", "irf.e.2.gap == 0"]
+    claims += ["abs(half_life(irf.e.y) - log(0.5) / log(rho)) < 1e-6"]
+    claims += ["increasing(ergodic.y.std, rho)"] * ("ergodic" in include)
+    for claim in claims:
+        assert ds.sweep.check(claim).passed == 6, claim
+    assert ds.sweep.table("half_life(irf.e.gap)")["half_life(irf.e.gap)"].isna().all()
+
+
 def test_a_half_life_counts_from_the_largest_size():
     paths = np.array([[0, -1, -4, -3, -2, -1], [2, 0, 0, 0, 0, 0], [2, -2, 0, 0, 0, 0]])
     assert half_life(paths, np.arange(6)) == pytest.approx([2, 0.5, 0.25])
