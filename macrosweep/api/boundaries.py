@@ -95,5 +95,7 @@ def boundary(
 
 
 def _save(found: xr.Dataset, folder: Folder) -> None:
-    with folder.explaining("write to"):
-        found.to_zarr(folder.zarr_store(read_only=False), mode="w", zarr_format=2, consolidated=True)
+    with folder.explaining("write to"), warnings.catch_warnings():
+        # Zarr warns that fixed-width labels and consolidated metadata are its own extensions of its format.
+        warnings.filterwarnings("ignore", "The data type|Consolidated metadata")
+        found.to_zarr(folder.zarr_store(read_only=False), mode="w", zarr_format=3, consolidated=True)

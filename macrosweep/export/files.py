@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from macrosweep.errors import InputError, MacrosweepError
+from macrosweep.storage.metadata import MARKER
 
 
 def output_path(path: str | os.PathLike[str]) -> Path:
@@ -16,7 +17,7 @@ def output_path(path: str | os.PathLike[str]) -> Path:
     target = Path(path).expanduser()
     if os.path.isdir(target):
         raise InputError(f"{target} is a folder. Give the name of a file.")
-    if any(os.path.isfile(folder / ".zmetadata") for folder in target.absolute().parents):
+    if any(os.path.isfile(folder / MARKER) for folder in target.absolute().parents):
         raise InputError(f"{target} is inside a run, which must not change. Write it somewhere else.")
     return target
 

@@ -24,6 +24,7 @@ def test_the_command_stores_and_draws_the_frontier(tmp_path, command):
     (folder,) = (tmp_path / "boundaries").iterdir()
     assert (folder / "frontier.pdf").read_bytes().startswith(b"%PDF")
     stored = xr.open_zarr(folder / "frontier.zarr")
+    stored.to_zarr(folder / "copy.zarr")
     kappa = ds.sweep["parameters.kappa"].sel(phi_pi=2, drop=True)
     assert abs(stored.phi_pi - (1 - 0.01 * ds.phi_x / kappa)).max(skipna=False) <= 1e-4
 
