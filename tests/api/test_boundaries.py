@@ -13,6 +13,7 @@ NEW_KEYNESIAN = str(Path(__file__).parents[2] / "examples" / "new_keynesian.mod"
 LOCAL = {"prefect": False, "workers": 1, "quiet": True}
 
 
+@pytest.mark.filterwarnings("ignore:The data type", "ignore:Consolidated metadata")
 def test_the_command_stores_and_draws_the_frontier(tmp_path, command):
     # In the first case kappa is left to be derived.
     cases = {"=sticky $x$": {"calvo": 0.9}, "steep": {"kappa": 0.5}}
