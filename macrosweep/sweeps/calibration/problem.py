@@ -75,8 +75,8 @@ class Problem:
         values = np.stack([points.value(node) for node in self.plan.statistics.values()], axis=1)
         if self.table.objective:
             # Otherwise an objective that is all rounding error would seem to have a best value.
-            rounding = points.rounding(*self.plan.statistics.values())
-            values = np.where(np.abs(values) <= rounding[:, None], 0.0, values)
+            (objective,) = self.plan.statistics.values()
+            values = np.where(np.abs(values) <= points.rounding(objective)[:, None], 0.0, values)
         return np.where((trial["status"] == Status.OK)[:, None], values, np.nan)
 
     def start(self) -> tuple[Array, Array, dict[str, Array]]:

@@ -52,6 +52,12 @@ def test_an_optimum_does_not_depend_on_the_objectives_units():
     assert ds.sweep["steady_state.k"].item() == pytest.approx(25, rel=1e-4)
 
 
+def test_an_objective_that_is_rounding_error_has_no_optimum():
+    calibrate = {"free": ["shock_persistence"], "minimise": "ergodic.z.skewness"}
+    ds = swept({"model": "dmp", "calibrate": calibrate, "output": {"include": []}})
+    assert ds.status == Status.TARGET_MISSED and "does not move" in ds.reason.item()
+
+
 def test_three_parameters_are_recovered_from_five_moments():
     truth = {"capital_share": 0.28, "shock_persistence": 0.9, "shock_sd": 0.017}
     names = [
