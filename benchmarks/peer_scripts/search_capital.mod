@@ -1,4 +1,4 @@
-// A planner with capital and employment, whose hires produce next quarter.
+// A planner with capital and employment, whose hires produce next period.
 var k n theta i y c z;
 varexo e;
 parameters beta alpha delta s phi xi kappa rho;

@@ -99,6 +99,16 @@ def any_above(typing: Any, lanes: Any, limit: Any) -> Any:
 
 
 @intrinsic
+def without_nan(typing: Any, lanes: Any) -> Any:
+    """Zero in place of NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", *arguments, *arguments), *arguments, _VECTOR(None))
+
+    return _LANES(lanes), generate
+
+
+@intrinsic
 def log(typing: Any, lanes: Any) -> Any:
     """The logarithm. It is no vector instruction, and takes as long as four."""
     name = f"llvm.log.v{WIDTH}f64"

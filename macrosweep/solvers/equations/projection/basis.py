@@ -8,8 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from macrosweep.solvers.equations.projection.period.inputs import Fitted
-from macrosweep.solvers.equations.projection.period.kernel import monomials
+from macrosweep.solvers.equations.projection.period.inputs import PATHS_AT_ONCE, Fitted, TermSpace
 from macrosweep.solvers.parameters import Array
 
 # The coordinates that multiply to give it, in rising order.
@@ -46,8 +45,12 @@ class Basis:
 
     def terms(self, arguments: Array) -> Array:
         """Evaluate at (argument, point), into (term, point)."""
+        from macrosweep.solvers.equations.projection.period.kernel import monomials
+
         empty = self.fitted(np.zeros((0, len(arguments))), np.zeros((0, len(self))))
-        return monomials(empty, np.ascontiguousarray(arguments))[0]
+        terms, active = np.empty((len(self), arguments.shape[1])), np.ones(PATHS_AT_ONCE, dtype=bool)
+        monomials(empty, TermSpace.of(empty), active, np.ascontiguousarray(arguments), terms)
+        return terms
 
     def reaches(self) -> Array:
         """Return how large each term above the quadratic ones gets within the range, and 0 for the others."""

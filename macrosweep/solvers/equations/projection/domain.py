@@ -45,13 +45,9 @@ def domain_of(start: Rule, sample: Array, margin: float) -> Domain:
     rotation, axes, scatter = _whitened(arguments - centre[:, None], linearised.noise[period.arguments])
     arguments += scatter
 
-    def slopes(points: Array) -> Array:
-        """Of the earlier expectations, by each coordinate: shape (coordinate, expectation, point)."""
-        moved = (points + 1e-3 * axis[:, None] for axis in (0 * centre, *axes.T))
-        values = np.array([start.expectations(rule.levels(each, period.arguments)) for each in moved])
-        return (values[1:] - values[0]) / linearised.sizes
-
-    turn, costs = _by_curvature(slopes(arguments[:, :: 1 + sample.shape[1] // 500]), start.basis.degree > 1)
+    turn, costs = np.eye(len(rotation)), (1.0,) * len(rotation)
+    if start.basis.degree > 1 and len(rotation):
+        turn, costs = _by_curvature(start, rule, arguments[:, :: 1 + sample.shape[1] // 300], axes)
     reach = margin * turn @ rotation @ (arguments - centre[:, None])
     basis = Basis(turn @ rotation @ centre, turn @ rotation, reach.min(axis=1), reach.max(axis=1), costs, 0)
     return Domain(replace(rule, basis=basis), sample, arguments)
@@ -81,10 +77,13 @@ def _whitened(gaps: Array, noise: Array) -> tuple[Array, Array, Array]:
     return directions.T / widths[:, None] * inverse, spread[:, None] * directions * widths, scatter
 
 
-def _by_curvature(slopes: Array, is_known: bool) -> tuple[Array, tuple[float, ...]]:
-    """The turn that sorts coordinates by how much the slopes vary along them, and what their powers cost."""
-    if not (is_known and slopes.size):
-        return np.eye(len(slopes)), (1.0,) * len(slopes)
+def _by_curvature(start: Rule, rule: Rule, points: Array, axes: Array) -> tuple[Array, tuple[float, ...]]:
+    """The turn that sorts coordinates by how much the slopes of `start` vary, and what their powers cost."""
+    linearised = start.linearised
+    moved = np.hstack([points + 1e-3 * axis[:, None] for axis in (np.zeros(len(axes)), *axes.T)])
+    values = start.expectations(rule.levels(moved, linearised.period.arguments)) / linearised.sizes
+    values = values.reshape(len(values), -1, points.shape[1]).swapaxes(0, 1)
+    slopes = values[1:] - values[0]
     changes = np.nan_to_num(slopes - slopes.mean(axis=2, keepdims=True)).reshape(len(slopes), -1)
     variances, directions = np.linalg.eigh(changes @ changes.T)
     relative = np.sqrt((np.abs(variances[::-1]) + 1e-300) / (variances[-1] + 1e-300))

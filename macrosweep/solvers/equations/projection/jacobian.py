@@ -64,7 +64,7 @@ class Jacobian:
     ) -> None:
         self._sizes, (self._rows, self._columns) = linearised.sizes, linearised.period.programs.direct
         self._slopes, self._weights, self._regression = slopes / self._sizes, weights, regression
-        self._terms = terms.reshape(len(terms), -1, len(weights))
+        self._terms = terms
         matrices = (np.moveaxis(each, (0, 1), (2, 3)) for each in (tomorrow.jacobian, tomorrow.by_fitted))
         following = np.moveaxis(-solve_each(*matrices), (2, 3), (0, 1))
         self._following, self._by_unknowns, self._direct = (
@@ -80,7 +80,9 @@ class Jacobian:
         self._following = np.clip(self._following, -limit, limit)
 
     def __call__(self, change: Array) -> Array:
-        fitted = np.tensordot(self._sizes * change @ self._regression.monomials, self._terms, 1)
+        fitted = (self._sizes * change @ self._regression.monomials @ self._terms).reshape(
+            self._following.shape[1:]
+        )
         unknowns = np.einsum("ujnq,jnq->unq", self._following, fitted)
         expected = np.einsum("iunq,unq->in", self._by_unknowns, unknowns)
         np.add.at(expected, self._rows, np.einsum("enq,enq->en", self._direct, fitted[self._columns]))
@@ -106,7 +108,7 @@ class Jacobian:
             return self(change) + damping * change
 
         operator = LinearOperator((gap.size, gap.size), damped, dtype=float)
-        change = preconditioned(gmres(operator, gap.ravel(), rtol=2e-3, restart=60, maxiter=1)[0])
+        change = preconditioned(gmres(operator, gap.ravel(), rtol=5e-3, restart=60, maxiter=1)[0])
         return self._sizes * change @ self._regression.monomials
 
     def _average_powers(self, diagonal: float) -> list[tuple[Array, Array]]:
@@ -118,7 +120,11 @@ class Jacobian:
         )
         left[self._rows, self._columns] += np.einsum("enq,en->e", self._direct, shares[self._rows])
         left *= self._sizes.T / diagonal
-        right = regression.monomials @ (self._terms @ self._weights) @ regression.projection
+        right = (
+            regression.monomials
+            @ (self._terms.reshape(len(self._terms), -1, len(self._weights)) @ self._weights)
+            @ regression.projection
+        )
         while len(powers) < MAX_DOUBLINGS:
             if np.linalg.norm(left) * np.linalg.norm(right) < 0.3:
                 return powers

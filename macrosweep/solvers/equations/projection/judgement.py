@@ -15,7 +15,7 @@ from macrosweep.solvers.settings import Settings
 
 LARGEST_ERROR = 1e-3
 MEAN_TO_LARGEST = 0.01
-PATHS = 32
+PATHS = 28
 # The simulation keeps this many periods for each of `simulation.samples`, within limits.
 PERIODS_A_SAMPLE, LEAST_PERIODS, MAX_VALUES = 400, 20_000, 20_000_000
 CHECKED_STATES = 300

@@ -14,7 +14,7 @@ from macrosweep.solvers.equations.projection.basis import terms_of
 from macrosweep.solvers.equations.projection.domain import Domain, domain_of
 from macrosweep.solvers.equations.projection.errors import integration_level, tomorrows_innovations
 from macrosweep.solvers.equations.projection.fit import LEAST_NODES, NODES_A_TERM, fit
-from macrosweep.solvers.equations.projection.judgement import PATHS, Verdict, judge, limits
+from macrosweep.solvers.equations.projection.judgement import Verdict, judge, limits
 from macrosweep.solvers.equations.projection.linearised import Linearised
 from macrosweep.solvers.equations.projection.rule import Paths, Rule, first_rule
 from macrosweep.solvers.numerics.cubature import normal_rule
@@ -25,8 +25,9 @@ MAX_TERMS = 1400
 # The numbers in the largest arrays of one fit. It takes about twice their memory.
 MAX_ENTRIES = 30_000_000
 MAX_FITS = 10
+PATHS = 24
 # The polynomials go on as straight lines beyond this much of the simulated range. A kink has long tails.
-SMOOTH_MARGINS, KINKED_MARGINS = (1.1, 0.8), (0.9, 0.7, 0.55)
+SMOOTH_MARGINS, KINKED_MARGINS = (1.3, 1.0, 0.8), (0.9, 0.7, 0.55)
 # Up to this many terms, a fit costs less than its check.
 CHEAP_TERMS = 80
 # Smooth models are judged by their largest error too, so their nodes come from larger shocks.

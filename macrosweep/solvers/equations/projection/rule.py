@@ -10,8 +10,7 @@ import numpy as np
 
 from macrosweep.solvers.equations.projection.basis import Basis
 from macrosweep.solvers.equations.projection.linearised import Linearised
-from macrosweep.solvers.equations.projection.period.inputs import Program
-from macrosweep.solvers.equations.projection.period.kernel import solve_periods
+from macrosweep.solvers.equations.projection.period.inputs import Program, Search, Space, TermSpace
 from macrosweep.solvers.equations.projection.period.program import Constants, Response
 from macrosweep.solvers.numerics.ces import box_cox, log_inverse_box_cox
 from macrosweep.solvers.parameters import Array
@@ -101,20 +100,25 @@ class Rule:
 
     def _run(self, program: Program, lagged: Array, innovations: Array, start: Array | None = None) -> Array:
         """Run one of the period's programs, from the first-order guess or from unknowns (unknown, path)."""
+        from macrosweep.solvers.equations.projection.period.kernel import solve_periods
+
         linearised, unknowns = self.linearised, self.linearised.period.unknowns
         begin = (
             np.repeat(linearised.rest[unknowns, None], lagged.shape[1], axis=1) if start is None else start
         )
-        return solve_periods(
+        fitted = self.basis.fitted(linearised.linear, self.coefficients)
+        search = Search(self.scales, self.accuracy, self.orientation, start is not None)
+        spaces = Space.of(program, self._constants), TermSpace.of(fitted)
+        results = np.empty((len(program.outputs), *innovations.shape[1:]))
+        solve_periods(
             program,
-            self.basis.fitted(linearised.linear, self.coefficients),
-            self._constants,
-            self.scales,
-            self.accuracy,
-            self.orientation,
+            fitted,
+            search,
+            *spaces,
             *map(np.ascontiguousarray, (lagged, innovations, begin)),
-            start is not None,
+            results,
         )
+        return results
 
     @cached_property
     def _constants(self) -> Array:

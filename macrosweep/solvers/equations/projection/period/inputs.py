@@ -1,8 +1,23 @@
-"""What the kernel is given: a model's program, and one calibration's fitted expectations."""
+"""What the kernel is given: a model's program, one calibration's fitted expectations, and work space."""
 
+from __future__ import annotations
+
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from macrosweep.solvers.parameters import Array
+
+# In the kernel's order. In "chain", a factor of zero wins over an infinite one.
+# "curve" is log(1 + y x)/y, or x at y = 0, and "uncurve" undoes it.
+OPERATIONS = (
+    *("+", "-", "*", "/", "chain", "neg", "max", "min", "<", "<=", "^", "exp", "log", "curve", "uncurve"),
+    *("expm1", "log1p", "sqrt", "abs", "sign", "==", "!=", "cbrt", "erf", "normcdf", "normpdf"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
+# Two vectors of four. All of them wait for the one that needs the most Newton steps, so more would be slower.
+PATHS_AT_ONCE = 8
 
 
 class Program(NamedTuple):
@@ -56,3 +71,67 @@ class Fitted(NamedTuple):
     factors: Array
     coefficients: Array
     gradient: Array
+
+
+class Search(NamedTuple):
+    """How Newton's method runs in a period.
+
+    Attributes
+    ----------
+    scales, accuracy
+        It ends with a step that is within `accuracy` of each unknown's scale.
+    orientation
+        The sign of the Jacobian's determinant in the steady state, or 0 if it is not known.
+    is_warm
+        Begin from the given unknowns, and not from the program's guess.
+    """
+
+    scales: Array
+    accuracy: float
+    orientation: float
+    is_warm: bool
+
+
+class TermSpace(NamedTuple):
+    """Work space for the polynomials, with a column for each path."""
+
+    arguments: Array
+    terms: Array
+    clipped: Array
+    changes: Array
+    beyond: Array
+    gradient: Array
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> TermSpace:
+        rows = (fitted.rotation.shape[1], *[len(fitted.parents)] * 3, *[len(fitted.rotation)] * 2)
+        return cls(*_blocks(*rows))
+
+
+class Space(NamedTuple):
+    """Work space for the periods. All but `system` have a column for each path."""
+
+    registers: Array
+    state: Array
+    solution: Array
+    step: Array
+    weights: Array
+    search: Array
+    alive: Array
+    going: Array
+    system: Array
+
+    @classmethod
+    def of(cls, program: Program, constants: Array) -> Space:
+        count = len(program.unknowns)
+        numbers = _blocks(program.size, len(program.lagged), count, count, count, 4)
+        numbers[0][: len(constants)] = constants[:, None]
+        return cls._make([*numbers, *np.ones((2, PATHS_AT_ONCE), dtype=bool), np.empty((count, count + 1))])
+
+
+def _blocks(*counts: int) -> list[Array]:
+    """Zeros with so many rows each. A row fills one cache line, since a load across two is slow."""
+    flat = np.zeros((sum(counts) + 1) * PATHS_AT_ONCE)
+    first = -flat.ctypes.data // flat.itemsize % PATHS_AT_ONCE
+    rows = flat[first : first - PATHS_AT_ONCE].reshape(-1, PATHS_AT_ONCE)
+    return [rows[start:end] for start, end in pairwise(accumulate(counts, initial=0))]

@@ -15,7 +15,7 @@ import numpy as np
 from macrosweep.solvers.equations.evaluation import Evaluator
 from macrosweep.solvers.equations.expressions import Call, Expression, Number, Symbol, call, fold
 from macrosweep.solvers.equations.projection.period.expectations import ONE
-from macrosweep.solvers.equations.projection.period.kernel import OPERATIONS
+from macrosweep.solvers.equations.projection.period.inputs import OPERATIONS
 from macrosweep.solvers.parameters import Array
 
 # An expression's derivative in each direction that moves it.
@@ -135,16 +135,19 @@ class Registers:
     def of(self, nodes: Sequence[Expression] | Array) -> Array:
         """Return the registers of some symbols or roots, in their shape."""
         given = np.array(nodes, object)
-        return np.array([self._register[each] for each in given.flat], dtype=np.uint32).reshape(given.shape)
+        return np.array([self._register[each] for each in given.flat], dtype=np.intp).reshape(given.shape)
 
     def steps(self, roots: Sequence[Expression], pace: int, done: Sequence[Expression] = ()) -> Array:
         """Return the steps that `roots` need and `done` do not: once (0), by period (1) or by trial (2)."""
-        steps = []
+        steps, depth = [], [0] * self.size
         for register in sorted(self._needed(roots) - self._needed(done)):
             kind, function, inputs = self._steps[register]
             if kind == "call" and self._pace[register] == pace:
+                depth[register] = 1 + max(depth[each] for each in inputs)
                 steps.append((OPERATIONS.index(function), register, inputs[0], inputs[-1]))
-        return np.array(steps, dtype=np.uint32).reshape(-1, 4)
+        # Neighbours that do not wait for each other, and are of one kind, run twice as fast.
+        steps.sort(key=lambda step: (depth[step[1]], step[0]))
+        return np.array(steps, dtype=np.intp).reshape(-1, 4)
 
     def _needed(self, roots: Sequence[Expression]) -> set[int]:
         needed = {self._register[each] for each in roots}

@@ -122,7 +122,7 @@ class SolvedProjection:
         return paths.variables[self.reported]
 
     def _holds(self, rule: Rule, start: Array, paths: Paths) -> bool:
-        """Whether the errors along these paths are within the tolerance, or those of the ergodic set."""
+        """Whether the errors along these paths are within the tolerance or the ergodic set's. At a kink, in mean."""
         if not np.isfinite(paths.variables).all():
             return False
         led = Paths(*(np.concatenate([each[:, :1], each], axis=1) for each in paths))
@@ -130,7 +130,8 @@ class SolvedProjection:
         cubature = tomorrows_innovations(rule.linearised, self.accepted.paths, rule.basis.degree, finer=True)
         usual = self.accepted.errors
         errors = euler_errors(rule, led, 60, cubature, usual.sizes)
-        return errors.largest <= max(limits(self.refinement.settings)[1], usual.largest)
+        limit = limits(self.refinement.settings)[1]
+        return errors.largest <= max(limit, usual.largest) or (errors.at_kink and errors.mean <= limit)
 
 
 def _farthest(rule: Rule, start: Array, paths: Paths) -> Array:

@@ -5,7 +5,7 @@ from macrosweep.solvers.equations.derivatives import Derivatives
 from macrosweep.solvers.equations.evaluation import Evaluator
 from macrosweep.solvers.equations.expressions import FUNCTIONS, call, symbols
 from macrosweep.solvers.equations.projection.period.expectations import ONE
-from macrosweep.solvers.equations.projection.period.kernel import _run
+from macrosweep.solvers.equations.projection.period.kernel import run
 from macrosweep.solvers.equations.projection.period.ordering import solved_for
 from macrosweep.solvers.equations.projection.period.steps import Registers, tangents
 
@@ -15,12 +15,13 @@ POINTS = {"x": np.array([0.3, 0.8, -0.4, 1.7, 0.5]), "y": np.array([0.6, 2.0, -1
 
 def computed(roots, points):
     registers = Registers([], [], [x, y], roots)
-    values = np.empty((registers.size, len(points["x"])))
+    values = np.zeros((registers.size, 8))
     values[: len(registers.numbers)] = np.reshape(registers.numbers, (-1, 1))
-    values[registers.of([x, y])] = points["x"], points["y"]
+    count = len(points["x"])
+    values[registers.of([x, y]), :count] = points["x"], points["y"]
     for pace in (0, 2):
-        _run(registers.steps(roots, pace), values, np.ones(values.shape[1], dtype=bool))
-    return values[registers.of(roots)]
+        run(registers.steps(roots, pace), values, np.ones(values.shape[1], dtype=bool))
+    return values[registers.of(roots), :count]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)
