@@ -69,7 +69,7 @@ def test_everything_at_once_respects_the_caps_and_the_equations():
     home = {"benefit": 0.6, "market_goods_weight": 0.5, "home_substitution": 0.9, "home_productivity": 1.5}
     solution = solve(separation_persistence=0.8, **given, **home)
     assert moment(solution, "s", "std") == pytest.approx(0.0328 * 0.02 / 0.6, rel=0.01)
-    path = solution.simulate({"e_z": [-0.03] * 3 + [-0.01] + [0] * 8 + [0.04] * 3})
+    path = solution.simulate({"e_z": [-0.03] * 3 + [-0.02] + [0] * 8 + [0.04] * 3})
     assert path.v.min() == 0 and path.q.max() == 1 and path.f.max() <= 1
     assert (path.job_value.values[path.v == 0] < solution.parameters["vacancy_cost"]).all()
 

@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from macrosweep.solvers.equations.projection.basis import Basis
-from macrosweep.solvers.equations.projection.rule import Rule
+from macrosweep.solvers.equations.projection.rule import Paths, Rule
 from macrosweep.solvers.parameters import Array
 
 # In standard deviations: a direction this narrow is an identity among the arguments, and gets no terms.
 IDENTITY = 1e-5
 # Points are scattered to this width in narrower directions, or the fit across them would be noise.
 LEAST_WIDTH = 0.1
-# Each further power of the most curved coordinate is taken to matter this much less.
-DECAY = 4.0
+# How much less each further power of the most curved coordinate matters; and the share of the simulated
+# range beyond which the polynomials go on as straight lines, after each retreat. A kink has long tails.
+SMOOTH, KINKED = (10.0, (1.3, 0.9, 0.7)), (4.0, (0.9, 0.7, 0.55))
+MAX_RETREATS = 2
 MAX_COST = 3.0
 
 
@@ -28,12 +30,13 @@ class Domain(NamedTuple):
     arguments: Array
 
 
-def domain_of(start: Rule, sample: Array, margin: float) -> Domain:
-    """Place coordinates around a sample of (variable, point), with the most curved under `start` first.
+def domain_of(start: Rule, paths: Paths, retreats: int = 0) -> Domain:
+    """Place coordinates around a simulation, with the most curved under `start` first.
 
-    Beyond `margin` times the sample's range, the polynomials go on as straight lines.
+    Each retreat, up to `MAX_RETREATS`, makes more of the tails straight.
     """
-    linearised, period = start.linearised, start.linearised.period
+    linearised, period, sample = start.linearised, start.linearised.period, paths.points
+    decay, margins = KINKED if paths.is_kinked else SMOOTH
     curvature, judged = start.curvature.copy(), np.union1d(period.lagged, period.unknowns)
     curvature[judged] = _curvatures(sample[judged], linearised.rest[judged])
     curvature[[position for position, _, _ in period.bounds.values()]] = 0.0
@@ -47,8 +50,8 @@ def domain_of(start: Rule, sample: Array, margin: float) -> Domain:
 
     turn, costs = np.eye(len(rotation)), (1.0,) * len(rotation)
     if start.basis.degree > 1 and len(rotation):
-        turn, costs = _by_curvature(start, rule, arguments[:, :: 1 + sample.shape[1] // 300], axes)
-    reach = margin * turn @ rotation @ (arguments - centre[:, None])
+        turn, costs = _by_curvature(start, rule, arguments[:, :: 1 + sample.shape[1] // 300], axes, decay)
+    reach = margins[retreats] * turn @ rotation @ (arguments - centre[:, None])
     basis = Basis(turn @ rotation @ centre, turn @ rotation, reach.min(axis=1), reach.max(axis=1), costs, 0)
     return Domain(replace(rule, basis=basis), sample, arguments)
 
@@ -77,7 +80,9 @@ def _whitened(gaps: Array, noise: Array) -> tuple[Array, Array, Array]:
     return directions.T / widths[:, None] * inverse, spread[:, None] * directions * widths, scatter
 
 
-def _by_curvature(start: Rule, rule: Rule, points: Array, axes: Array) -> tuple[Array, tuple[float, ...]]:
+def _by_curvature(
+    start: Rule, rule: Rule, points: Array, axes: Array, decay: float
+) -> tuple[Array, tuple[float, ...]]:
     """The turn that sorts coordinates by how much the slopes of `start` vary, and what their powers cost."""
     linearised = start.linearised
     moved = np.hstack([points + 1e-3 * axis[:, None] for axis in (np.zeros(len(axes)), *axes.T)])
@@ -87,7 +92,7 @@ def _by_curvature(start: Rule, rule: Rule, points: Array, axes: Array) -> tuple[
     changes = np.nan_to_num(slopes - slopes.mean(axis=2, keepdims=True)).reshape(len(slopes), -1)
     variances, directions = np.linalg.eigh(changes @ changes.T)
     relative = np.sqrt((np.abs(variances[::-1]) + 1e-300) / (variances[-1] + 1e-300))
-    costs = np.clip(1 - np.log(relative) / np.log(DECAY), 1, MAX_COST)
+    costs = np.clip(1 - np.log(relative) / np.log(decay), 1, MAX_COST)
     return directions.T[::-1], tuple((np.floor(2 * costs) / 2).tolist())
 
 

@@ -13,8 +13,6 @@ from macrosweep.solvers.equations.projection.rule import Paths, Rule, each_with_
 from macrosweep.solvers.numerics.cubature import Cubature, normal_rule, ridge_rule
 from macrosweep.solvers.parameters import Array
 
-# A constraint that switches less often than this adds too little to the mean error to need a rule of its own.
-RARE = 0.002
 MAX_LEVEL = 6
 PERIODS_AT_ONCE = 50_000
 
@@ -28,12 +26,6 @@ class Errors(NamedTuple):
     at_kink: bool = False
 
 
-def switching_shares(paths: Paths) -> Array:
-    """Return the share of time that each constraint spends on its rarer side."""
-    shares = (paths.excesses > 0).mean(axis=(1, 2))
-    return np.minimum(shares, 1 - shares)
-
-
 def integration_level(degree: int, normals: int) -> int:
     """Return the level of the solver's rule, which rises with the degree as far as it can be afforded."""
     return min((degree + 5) // 3, MAX_LEVEL if normals <= 2 else 4 if normals == 3 else 3)
@@ -44,14 +36,14 @@ def tomorrows_innovations(linearised: Linearised, paths: Paths, degree: int, fin
 
     Where a constraint switches, the rule is dense along the mix of shocks that moves it.
     """
-    count, shares = linearised.normals, switching_shares(paths)
+    count = linearised.normals
     level = integration_level(degree, count)
-    if shares.max(initial=0) < RARE or not count:
+    if not (paths.is_kinked and count):
         nodes, weights = normal_rule(count, level + finer)
         return linearised.innovations(nodes), weights
     points = (2 * level + 3) * (1 + finer) * (2 if count == 1 else 1) + finer
     nodes, weights = ridge_rule(count, max(level - 2, 2) + finer, points)
-    excess = paths.excesses[shares.argmax()]
+    excess = paths.excesses[paths.switching_shares.argmax()]
     moves = np.nan_to_num(np.diff(np.tanh(excess / np.nanmean(np.abs(excess[np.isfinite(excess)]))), axis=0))
     direction = np.linalg.pinv(linearised.loading) @ np.tensordot(
         paths.innovations[:, 1:], moves - moves.mean(), 2
@@ -74,7 +66,7 @@ def euler_errors(
     wheres = (np.unravel_index(each, today.variables.shape[1:]) for each in pieces)
     found = zip(*(_expected_terms(rule, today, yesterday, where, cubature) for where in wheres), strict=True)
     residuals, sizes, binds = (np.hstack(each) for each in found)
-    at_kink = bool((binds.any(axis=1) & ~binds.all(axis=1)).any() or switching_shares(paths).any())
+    at_kink = bool((binds.any(axis=1) & ~binds.all(axis=1)).any() or paths.switching_shares.any())
     # An equation whose terms are all zero holds up to rounding, which is no error.
     rounding = 1e-9 * linearised.equation_scales
     for row, index in enumerate(period.forward):

@@ -11,7 +11,7 @@ import numpy as np
 
 from macrosweep.schema import Status
 from macrosweep.solvers.equations.projection.basis import terms_of
-from macrosweep.solvers.equations.projection.domain import Domain, domain_of
+from macrosweep.solvers.equations.projection.domain import MAX_RETREATS, Domain, domain_of
 from macrosweep.solvers.equations.projection.errors import integration_level, tomorrows_innovations
 from macrosweep.solvers.equations.projection.fit import LEAST_NODES, NODES_A_TERM, fit
 from macrosweep.solvers.equations.projection.judgement import Verdict, judge, limits
@@ -25,9 +25,7 @@ MAX_TERMS = 1400
 # The numbers in the largest arrays of one fit. It takes about twice their memory.
 MAX_ENTRIES = 30_000_000
 MAX_FITS = 10
-PATHS = 24
-# The polynomials go on as straight lines beyond this much of the simulated range. A kink has long tails.
-SMOOTH_MARGINS, KINKED_MARGINS = (1.3, 1.0, 0.8), (0.9, 0.7, 0.55)
+PATHS = 32
 # Up to this many terms, a fit costs less than its check.
 CHEAP_TERMS = 80
 # Smooth models are judged by their largest error too, so their nodes come from larger shocks.
@@ -71,34 +69,32 @@ class Refinement:
         """
         if not (placed := self._placed()):
             return
-        (rule, paths), reached, margins = placed, 0, list(self._margins)
-        domain = domain_of(rule, paths.points, margins[0])
+        (rule, paths), reached, work, retreats = placed, 0, 0, 0
+        domain = domain_of(rule, paths, retreats)
         degree = self._following(reached, domain.rule.basis.costs)
         for _ in range(MAX_FITS):
-            if not degree:
+            # The fits' cost is bounded in all, so that a hopeless point ends soon.
+            terms = _count(domain.rule.basis.costs, degree)
+            if not degree or (work := work + terms**2) > 2 * MAX_TERMS**2:
                 return
-            if (count := 4 * (_count(domain.rule.basis.costs, degree) // 20)) > paths.variables.shape[2]:
+            if (count := 8 * (terms // 40)) > paths.variables.shape[2]:
                 paths = self._explored(rule, paths, 1.0, count) or paths
-                domain = domain_of(rule, paths.points, margins[0])
+                domain = domain_of(rule, paths, retreats)
             fitted = self._fitted(rule, domain, paths, degree, 1.0)
             if fitted:
                 yield fitted, paths
             if fitted and (explored := self._explored(fitted, paths, 1.0)):
                 rule, paths, reached = fitted, explored, degree
-                domain = domain_of(rule, paths.points, margins[0])
+                domain = domain_of(rule, paths, retreats)
                 degree = (
                     degree if _has_moved(rule, paths) else self._following(reached, domain.rule.basis.costs)
                 )
-            elif len(margins) > 1:
-                del margins[0]
-                domain = domain_of(rule, paths.points, margins[0])
+            elif retreats < MAX_RETREATS:
+                retreats += 1
+                domain = domain_of(rule, paths, retreats)
             else:
                 lower = (max(reached, 2) + degree) // 2
                 degree = lower if reached < lower < degree else 0
-
-    @property
-    def _margins(self) -> tuple[float, ...]:
-        return KINKED_MARGINS if self.linearised.period.constraints else SMOOTH_MARGINS
 
     def _following(self, degree: int, costs: tuple[float, ...]) -> int:
         """The next degree: about twice the terms, or 0 if that is past the limits."""
@@ -122,9 +118,7 @@ class Refinement:
         paths, reached, size = None, 0.0, 1.0
         for _ in range(MAX_FITS):
             sample = self._explored(rule, paths, size)
-            fitted = sample and self._fitted(
-                rule, domain_of(rule, sample.points, self._margins[0]), sample, 2, size
-            )
+            fitted = sample and self._fitted(rule, domain_of(rule, sample), sample, 2, size)
             if fitted and (explored := self._explored(fitted, sample, size)):
                 if size == 1:
                     return fitted, explored

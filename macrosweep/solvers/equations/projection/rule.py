@@ -15,6 +15,9 @@ from macrosweep.solvers.equations.projection.period.program import Constants, Re
 from macrosweep.solvers.numerics.ces import box_cox, log_inverse_box_cox
 from macrosweep.solvers.parameters import Array
 
+# A constraint that switches less often than this adds little to the mean error, and needs no special care.
+RARE = 0.002
+
 
 class Paths(NamedTuple):
     """A simulation: (variable, period, path), (constraint, period, path) and (innovation, period, path)."""
@@ -27,6 +30,16 @@ class Paths(NamedTuple):
     def points(self) -> Array:
         """Every period of every path, as (variable, point)."""
         return self.variables.reshape(len(self.variables), -1)
+
+    @property
+    def switching_shares(self) -> Array:
+        """The share of time that each constraint spends on its rarer side."""
+        shares = (self.excesses > 0).mean(axis=(1, 2))
+        return np.minimum(shares, 1 - shares)
+
+    @property
+    def is_kinked(self) -> bool:
+        return bool(self.switching_shares.max(initial=0) >= RARE)
 
     def take(self, periods: slice = slice(None), paths: slice | Array = slice(None)) -> Paths:
         return Paths(*(each[:, periods, paths] for each in self))

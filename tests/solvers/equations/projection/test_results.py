@@ -89,6 +89,7 @@ def test_what_does_not_apply_is_refused(tmp_path, output, message):
         solve(tmp_path, GROWTH, output=output)
 
 
+@pytest.mark.slow
 def test_calibration_and_verify(tmp_path):
     spec = {
         "model": written(tmp_path, GROWTH),

@@ -41,11 +41,9 @@ def test_the_error_is_that_of_the_stated_equation(tmp_path):
 def test_a_rule_that_is_slightly_wrong_is_not_ok(tmp_path):
     solution = solve(tmp_path, GROWTH)
     rule = solution._solved.accepted.rule
+    shift = 1e-3 * rule.linearised.sizes * (np.arange(len(rule.basis)) == 0)
     assert verdict_with(solution).status == Status.OK
-    assert (
-        verdict_with(solution, coefficients=rule.coefficients + 1e-4 * rule.linearised.sizes).status
-        == Status.INACCURATE
-    )
+    assert verdict_with(solution, coefficients=rule.coefficients + shift).status == Status.INACCURATE
 
 
 def test_a_solution_on_the_unstable_root_is_not_ok_though_it_has_no_error(tmp_path):

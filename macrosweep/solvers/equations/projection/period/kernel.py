@@ -219,7 +219,7 @@ def monomials(fitted: Fitted, space: TermSpace, active: Array, arguments: Array,
 
 @_inner
 def _monomials(fitted: Fitted, space: TermSpace, active: Array) -> bool:
-    """Fill the terms, and say if all are in range. Beyond it powers would explode, so tangents serve."""
+    """Fill the terms, and say if all are in range. Powers explode beyond it, so tangents serve."""
     terms, size, is_inside = space.terms, len(fitted.rotation), True
     _put(terms, 0, (spread(1.0), spread(1.0)))
     for axis in range(size):
@@ -290,7 +290,8 @@ def run(steps: Array, registers: Array, active: Array) -> None:
             case _:
                 for path in range(PATHS_AT_ONCE):
                     if active[path]:
-                        registers[out, path] = _scalar(operation, registers[left, path], registers[right, path])
+                        x, y = registers[left, path], registers[right, path]
+                        registers[out, path] = _scalar(operation, x, y)
         # fmt: on
 
 

@@ -122,7 +122,7 @@ class SolvedProjection:
         return paths.variables[self.reported]
 
     def _holds(self, rule: Rule, start: Array, paths: Paths) -> bool:
-        """Whether the errors along these paths are within the tolerance or the ergodic set's. At a kink, in mean."""
+        """Whether the largest error (at a kink, the mean) is within the tolerance or the ergodic set's."""
         if not np.isfinite(paths.variables).all():
             return False
         led = Paths(*(np.concatenate([each[:, :1], each], axis=1) for each in paths))
