@@ -11,9 +11,12 @@ import numpy as np
 from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
 
+# The most cells to walk through in search of a state, before bisection is quicker.
+WALK = 4
+
 
 class Stencil(NamedTuple):
-    """Interpolation at each point as weights on consecutive nodes, starting from node `first`."""
+    """Interpolation at each point as weights on two or more consecutive nodes, starting from node `first`."""
 
     first: Array  # (batch, shock, point)
     weights: Array  # (batch, shock, point, width)
@@ -164,8 +167,8 @@ class Piecewise:
 
     def interpolate(self, values: Array, states: Array) -> Array:
         shocks = values.shape[2]
-        rows = np.repeat(np.arange(shocks), states.shape[2])
-        flat = np.broadcast_to(states, (1, shocks, states.shape[2])).flatten()
+        rows = np.arange(shocks).repeat(states.shape[2])
+        flat = states.repeat(shocks // states.shape[1], axis=1).ravel()
         return self.interpolate_rows(values, rows, flat).reshape(len(values), 1, shocks, -1)
 
     def interpolate_rows(self, values: Array, shocks: Array, states: Array) -> Array:
@@ -174,32 +177,34 @@ class Piecewise:
         return _interpolate_rows(self.knots, np.ascontiguousarray(values[:, 0]), shocks, states)
 
     def stencil(self, states: Array) -> Stencil:
-        first = np.clip(np.searchsorted(self.knots, states) - 1, 0, len(self.knots) - 2)
-        share = (states - self.knots[first]) / (self.knots[first + 1] - self.knots[first])
-        return Stencil(first, np.stack([1 - share, share], axis=-1))
+        first, weights = self.knots[1:-1].searchsorted(states), np.empty((*states.shape, 2))
+        share = (states - self.knots.take(first)) / (self.knots[1:] - self.knots[:-1]).take(first)
+        weights[..., 0], weights[..., 1] = 1 - share, share
+        return Stencil(first, weights)
 
 
 @kernel(error_model="numpy")
 def _interpolate_rows(knots: Array, values: Array, shocks: Array, states: Array) -> Array:
     result = np.empty((len(values), len(states)))
-    cell = 0
+    cell, last = 0, len(knots) - 2
     for point in range(len(states)):
         state = states[point]
-        # States mostly come in rising order, so the next few cells are tried first.
-        for _ in range(3):
-            cell += state > knots[cell + 1] and cell < len(knots) - 2
-        if not knots[cell] <= state <= knots[cell + 1]:
-            cell, beyond = 0, len(knots) - 1
+        # States mostly come in rising order, so the search walks on from the last cell.
+        if not knots[np.uintp(cell)] <= state <= knots[np.uintp(min(cell + WALK, last + 1))]:
+            cell, beyond = 0, last + 1
             while beyond - cell > 1:
                 middle = (cell + beyond) >> 1
-                if knots[middle] <= state:
+                if knots[np.uintp(middle)] <= state:
                     cell = middle
                 else:
                     beyond = middle
-        share = (state - knots[cell]) / (knots[cell + 1] - knots[cell])
+        while cell < last and state > knots[np.uintp(cell + 1)]:
+            cell += 1
+        shock, low, high = np.uintp(shocks[point]), np.uintp(cell), np.uintp(cell + 1)
+        share = (state - knots[low]) / (knots[high] - knots[low])
         for each in range(len(values)):
-            left = values[each, shocks[point], cell]
-            result[each, point] = left + share * (values[each, shocks[point], cell + 1] - left)
+            left = values[each, shock, low]
+            result[each, point] = left + share * (values[each, shock, high] - left)
     return result
 
 

@@ -26,7 +26,7 @@ def solve_expectational(
 
     def by_calibration(array: Array) -> Array:
         flat = array.reshape(*array.shape[:-2], -1)
-        return np.ascontiguousarray(np.moveaxis(flat, -2, 0))
+        return np.ascontiguousarray(flat.transpose(-2, *range(flat.ndim - 2), -1))
 
     batch, shocks, nodes, width = stencil.weights.shape
     operator = (
@@ -71,17 +71,23 @@ def _apply(
                 product = right[row, term, unknown, point] * space[step, np.uintp(unknown * points + point)]
                 work[0, point] = work[0, point] + product if unknown else product
         for shock in range(shocks):
-            for node in range(nodes):
-                total = 0.0
-                for later in range(shocks):
-                    total += transition[row, shock, later] * work[0, np.uintp(later * nodes + node)]
-                work[1, np.uintp(shock * nodes + node)] = total
+            for later in range(shocks):
+                chance = transition[row, shock, later]
+                for node in range(nodes):
+                    place = np.uintp(shock * nodes + node)
+                    product = chance * work[0, np.uintp(later * nodes + node)]
+                    work[1, place] = (work[1, place] if later else 0.0) + product
         for point in range(points):
-            total = 0.0
-            for offset in range(weights.shape[2]):
-                total += weights[row, point, offset] * work[1, np.uintp(first[row, point] + offset)]
-            for unknown in range(unknowns):
-                space[step + 1, np.uintp(unknown * points + point)] += left[row, unknown, term, point] * total
+            # A straight line has two weights, and to loop over them would cost more than the sum.
+            start, weight = first[row, point], weights[row, point]
+            total = weight[1] * work[1, np.uintp(start + 1)] + weight[0] * work[1, start]
+            for offset in range(2, len(weight)):
+                total += weight[np.uintp(offset)] * work[1, np.uintp(start + offset)]
+            work[0, point] = total
+        for unknown in range(unknowns):
+            for point in range(points):
+                product = left[row, unknown, term, point] * work[0, point]
+                space[step + 1, np.uintp(unknown * points + point)] += product
 
 
 @kernel(**_FAST)

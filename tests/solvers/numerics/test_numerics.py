@@ -41,6 +41,19 @@ def test_chebyshev_reproduces_polynomials_and_extends_along_the_tangent():
     assert basis.interpolate(basis.nodes[None] ** 3, states).ravel() == approx([-2, 1.3**3, 2.9**3, 54])
 
 
+def test_straight_lines_match_numpy_in_any_order_and_continue_beyond_the_ends():
+    rng = np.random.default_rng(0)
+    knots, values = np.sort(rng.random(40)), rng.normal(size=(1, 1, 1, 40))
+    states = np.concatenate([np.linspace(-1, 2, 500), knots, knots[::7], rng.uniform(-1, 2, 200), [np.nan]])
+    line = values.ravel()
+    ends = [np.polyval(np.polyfit(knots[end], line[end], 1), at) for end, at in (([0, 1], -1), ([-2, -1], 2))]
+    wanted = approx(np.interp(states, [-1, *knots, 2], [ends[0], *line, ends[1]]), nan_ok=True)
+    basis = Piecewise(knots)
+    assert basis.interpolate(values, states[None, None]).ravel() == wanted
+    first, weights = basis.stencil(states[None, None])
+    assert (line[first[..., None] + [0, 1]] * weights).sum(axis=-1).ravel() == wanted
+
+
 def test_the_expectational_solver_matches_a_dense_solve():
     rng = np.random.default_rng(0)
     basis, (unknowns, terms, shocks, nodes) = Piecewise(np.sort(rng.random(70))), (2, 3, 4, 70)

@@ -54,16 +54,16 @@ def newton_step(
         expected = basis.interpolate(at.on_node_expected, now.next_state)
         own.append((economy.residuals(now, expected) - at.residuals) / shift)
         terms_slope.append((economy.terms(now) - at.terms) / shift)
-    on_expected = [
-        (economy.residuals(at.now, moved) - at.residuals) / shift for moved, shift in nudges(at.expected)
-    ]
+    on_expected = np.array(
+        [(economy.residuals(at.now, moved) - at.residuals) / shift for moved, shift in nudges(at.expected)]
+    )
     if drag is not None:
         # A node must weigh more than its successor, or rounding errors grow backwards along each path.
         staying = economy.chain.transition.diagonal(axis1=1, axis2=2)[:, :, None]
-        successor = staying * (np.array(on_expected)[:, 0] * terms_slope[0]).sum(axis=0)
+        successor = staying * (on_expected[:, 0] * terms_slope[0]).sum(axis=0)
         own[0][0] = np.maximum(np.abs(own[0][0]) + drag, successor)
-    inverse, right = invert(np.stack(own, axis=1)), np.stack(terms_slope, axis=1)
-    left = np.einsum("ij...,tj...->it...", inverse, np.array(on_expected))
+    inverse, right = invert(np.array(own).swapaxes(0, 1)), np.array(terms_slope).swapaxes(0, 1)
+    left = np.einsum("ij...,tj...->it...", inverse, on_expected)
     target = -np.einsum("ij...,j...->i...", inverse, at.residuals)
     stencil = basis.stencil(at.now.next_state)
     return solve_expectational(left, right, economy.chain.transition, stencil, target, tolerance)

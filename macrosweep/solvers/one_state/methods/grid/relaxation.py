@@ -57,6 +57,8 @@ def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRu
             best, best_gap = rule, gap
         close = aim.mean > gap > 0.5 * last_gap and economy.binding(at.now).any()
         done, last_gap = errors.max() < aim.largest or stalled >= aim.patience or close, gap
+        if count == aim.max_steps:
+            break
         if done or count >= next_solve:
             next_solve, before = count + STEPS_BETWEEN_SOLVES, promotions.copy()
             solved = rule.respond(nodes, unknowns, max(aim.largest, 1e-7), promotions)
@@ -91,8 +93,8 @@ class _Stepper:
     def next(self, at: Evaluation, errors: Array, gap: float) -> Array:
         drag = self._drag(at.residuals[0], errors, gap)
         step = newton_step(self.economy, self.basis, at, np.array([1e-2]), drag)
-        self.step = np.clip(np.nan_to_num(step), -MAX_STEP, MAX_STEP)
-        if max(np.ptp(at.unknowns, axis=-1).max(), np.ptp(at.residuals[0], axis=-1).max()) < 1e-9:
+        self.step = np.where(np.isnan(step), 0.0, step.clip(-MAX_STEP, MAX_STEP))
+        if all(np.ptp(each, axis=-1).max() < 1e-9 for each in (at.unknowns, at.residuals[0])):
             # The state plays no part, as under risk neutrality. Keep rounding errors from giving it one.
             self.step[:] = self.step.mean(axis=-1, keepdims=True)
         return self.step
@@ -103,4 +105,4 @@ class _Stepper:
         slope = np.minimum(np.abs((residual - self.residual) / self.step[0]), MAX_DRAG)
         self.residual, self.steepness = residual, np.where(overshot, slope, self.steepness / 4)
         # Near the solution the drag eases, so that the last digits come quickly.
-        return np.fmax(DRAG * np.clip(1e5 * gap, 0.1, 1) + errors / MAX_STEP, self.steepness)
+        return np.fmax(DRAG * min(max(1e5 * gap, 0.1), 1) + errors / MAX_STEP, self.steepness)
