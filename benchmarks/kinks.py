@@ -11,7 +11,8 @@ from macrosweep.schema import Status
 from macrosweep.sweeps.evaluate import evaluate, spec_layout
 from macrosweep.sweeps.load import load_spec
 
-SAMPLE = 200
+# About a third of them escalate.
+SAMPLE = 300
 # From Lee (2025), Global Nonlinear Solutions in Sequence Space.
 IRREVERSIBLE = {
     "investment_floor": 0.975,
@@ -27,7 +28,7 @@ IRREVERSIBLE = {
 
 
 def hard_grid() -> None:
-    """The average point, failures and statistics included, beside dolo on a smooth model."""
+    """Failures and statistics are included. dolo solves a smooth model, so it is a yardstick, not a peer."""
     spec = load_spec(SPEC)
     print(f"dmp, {SAMPLE} random points of the {spec.space.size:,} in {SPEC.name}")
     smooth = solve("dmp_lee", output={"include": ["policy"]})
@@ -42,7 +43,7 @@ def hard_grid() -> None:
 
     solvable = np.sum(arrays["status"] != Status.NO_STEADY_STATE)
     ways = spec_layout(spec).arrays["solved_by"].flags
-    hard = np.sum(arrays["solved_by"] == ways.index("local_basis"))
+    hard = solvable - np.sum(arrays["solved_by"] == ways.index("chebyshev"))
     print(
         f"  {solvable} have a steady state, {np.sum(arrays['status'] == Status.OK)} are ok, {hard} escalated"
     )
