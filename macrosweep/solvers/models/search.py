@@ -11,6 +11,7 @@ from macrosweep.solvers.base_model import Rejection, Variable
 from macrosweep.solvers.family import Statistic
 from macrosweep.solvers.models import matching, preferences
 from macrosweep.solvers.numerics.roots import find_root
+from macrosweep.solvers.one_state.economy import is_built_in
 from macrosweep.solvers.one_state.model import Model
 from macrosweep.solvers.parameters import Array, Parameter, Values
 
@@ -206,7 +207,14 @@ class Search(Model):
         """The residual of job creation at rest, one number for each calibration."""
         p = _without_risk(p)
         now = self.at_rest(p, np.ones_like(p.separation_rate) if hiring is None else hiring)
-        return self.residuals(p, now, Values(**self.inside_expectations(p, now)))[0].ravel()
+        expected = Values(**self.inside_expectations(p, now))
+        gap = np.asarray(self.residuals(p, now, expected)[0])
+        if not is_built_in(self):
+            # A subclass may state the condition with any sign and scale. Ours rises by 1 with this change.
+            dearer = now.replace(job_value=now.job_value + p.job_value_scale)
+            rise = np.asarray(self.residuals(p, dearer, expected)[0]) - gap
+            gap = gap / np.where(rise == 0, 1, rise)
+        return gap.ravel()
 
     def steady_hiring(self, p: Values) -> Array:
         return np.ones_like(p.separation_rate)

@@ -13,6 +13,8 @@ from macrosweep.solvers.parameters import Array
 
 Equations = Callable[[Array, Array], Array]
 DIFFERENCE_STEP = 1e-7
+# A kinked system that is unsolved after so many steps is differenced on both sides.
+ONE_SIDED_STEPS = 6
 
 
 def find_root(
@@ -123,15 +125,14 @@ def solve_kinked_system(
     a second, from differences in the other direction, must confirm it.
     """
     x = np.array(start, dtype=float)
-    root, rows, count = np.full_like(x, np.nan), np.arange(x.shape[1]), len(x)
+    root, rows = np.full_like(x, np.nan), np.arange(x.shape[1])
     step, direction, reach = np.zeros_like(x), np.ones(len(rows)), np.full(len(rows), 0.5)
     short_steps, was_valid = np.zeros(len(rows), dtype=int), np.ones(len(rows), dtype=bool)
     for iteration in range(max_iterations):
         shifts = direction * DIFFERENCE_STEP * (0.1 + np.abs(x))
-        trials = x[:, None] + np.eye(count, count + 1, 1)[:, :, None] * shifts[:, None]
-        values = equations(trials.reshape(count, -1), np.tile(rows, count + 1)).reshape(trials.shape)
-        jacobian, is_defined = (values[:, 1:] - values[:, :1]) / shifts, np.isfinite(values[:, 0]).all(axis=0)
-        newton = -np.einsum("ij...,j...->i...", invert(jacobian), values[:, 0])
+        value, jacobian = _linearised(equations, x, rows, shifts, both_sides=iteration >= ONE_SIDED_STEPS)
+        is_defined = np.isfinite(value).all(axis=0)
+        newton = -np.einsum("ij...,j...->i...", invert(jacobian), value)
         length = np.abs(newton).max(axis=0)
         is_valid, is_short = np.isfinite(length), length <= precision * (1 + np.abs(x).max(axis=0))
         short_steps += is_short
@@ -151,6 +152,28 @@ def solve_kinked_system(
             array[..., live] for array in (rows, x, step, direction, reach, short_steps, is_valid)
         )
     return root
+
+
+def _linearised(
+    equations: Equations, x: Array, rows: Array, shifts: Array, both_sides: bool
+) -> tuple[Array, Array]:
+    """The residuals (equation, problem) and their Jacobian (equation, unknown, problem).
+
+    Where one side of a kink is far steeper than the other, as in min(1e9 a, b), the kink lies within a
+    difference of a = 0. The steep side counts if the residual changes sign there, and otherwise the other.
+    """
+    count = len(x)
+    moves = np.hstack([np.zeros((count, 1)), np.eye(count), *[-np.eye(count)] * both_sides])
+    trials = x[:, None] + moves[:, :, None] * shifts[:, None]
+    values = equations(trials.reshape(count, -1), np.tile(rows, moves.shape[1])).reshape(trials.shape)
+    centre, ahead, behind = np.split(values, [1, count + 1], axis=1)
+    slopes = (ahead - centre) / shifts
+    if both_sides:
+        other = (centre - behind) / shifts
+        crosses = (values.min(axis=1, keepdims=True) <= 0) & (values.max(axis=1, keepdims=True) >= 0)
+        ratio = np.where(crosses, other / slopes, slopes / other)
+        slopes = np.where((ratio > 1.01) & (other != 0), other, slopes)
+    return centre[:, 0], slopes
 
 
 def nudges(values: Array) -> list[tuple[Array, Array]]:

@@ -24,6 +24,11 @@ NO_STATE = 1.0
 NO_SLACK = 1e-7
 
 
+def is_built_in(model: Model) -> bool:
+    """Whether its equations are all the package's own."""
+    return all(str(getattr(model, name).__module__).startswith("macrosweep.") for name in EQUATIONS)
+
+
 def stack(parts: Iterable[Any], like: Array) -> Array:
     """Stack along a new first axis, broadcasting each part to the shape of `like`."""
     parts = list(parts)
@@ -81,10 +86,7 @@ class Economy:
         state = stack([steady.pop("state", NO_STATE)], one_each)[0]
         economy = cls(equations, p, chain, state, stack(steady.values(), one_each), tuple(steady))
         economy = replace(economy, term_names=tuple(equations.inside_expectations(p, economy.steady)))
-        is_built_in = all(
-            str(getattr(equations, name).__module__).startswith("macrosweep.") for name in EQUATIONS
-        )
-        return economy if is_built_in else economy._measured()
+        return economy if is_built_in(equations) else economy._measured()
 
     def _measured(self) -> Economy:
         steady, count = self.steady, len(self.unknown_names)

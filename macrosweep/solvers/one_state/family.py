@@ -11,7 +11,7 @@ from macrosweep.schema import Layout
 from macrosweep.solvers.family import Outcome, Request, Solved, Statistic, screened
 from macrosweep.solvers.markov.family import MarkovFamily
 from macrosweep.solvers.one_state import checks, multiplicity
-from macrosweep.solvers.one_state.economy import Economy
+from macrosweep.solvers.one_state.economy import Economy, is_built_in
 from macrosweep.solvers.one_state.methods import method_named
 from macrosweep.solvers.one_state.methods.outcome import OWN_ARRAYS
 from macrosweep.solvers.one_state.model import Model
@@ -80,7 +80,9 @@ class OneState(MarkovFamily[Model]):
         if "welfare" in output.include and (problem := _utility_problem(model)):
             raise InputError(f'output.include: for "welfare", {problem}')
         low, high = model.state_limits
-        if isinstance(output.irf_state, float | int) and not low < output.irf_state < high:
+        # A user's state may rest on its limit, as at a borrowing limit of zero.
+        on_limit = output.irf_state in (low, high) and not is_built_in(model)
+        if isinstance(output.irf_state, float | int) and not (on_limit or low < output.irf_state < high):
             raise InputError(f"output.irf_state: {model.state.long_name} must lie in ({low:g}, {high:g})")
 
     def method_problem(self, model: Model, options: Values, settings: Settings) -> str | None:

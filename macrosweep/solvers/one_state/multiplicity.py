@@ -44,7 +44,7 @@ def share_of_time(rule: Rule) -> Array:
     economy, share = rule.economy, np.zeros(len(rule.economy))
     if rule.is_linear or not economy.probes:
         return share
-    now = rule.period(rule.basis.nodes)
+    now = rule.on_nodes.now
     # Where nothing binds, the other solution would be the corner, which the first probe finds.
     corner, _ = other_solutions(rule, now.state, economy.unknowns_of(now), slice(1))
     suspect = np.any(corner, axis=(1, 2)) | economy.binding(now).any(axis=(0, 2, 3))

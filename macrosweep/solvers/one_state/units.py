@@ -95,6 +95,15 @@ def _first_usable(first: Array, second: Array, last: float) -> Array:
     return np.select([(each > 0) & (each < np.inf) for each in (first, second)], [first, second], last)
 
 
+def _settled(slopes: Array, least_doubt: Array) -> Array:
+    """The slope at a step where it agrees with that at the next, or zero."""
+    doubt = np.maximum(least_doubt, np.abs(slopes[..., 1:] / slopes[..., :-1] - 1))
+    # Of the steps that are good enough, the shortest is the least likely to have crossed a kink.
+    doubt = np.where(doubt < 0.05, np.maximum(doubt, 1e-6), np.inf)
+    best = np.take_along_axis(slopes, doubt.argmin(axis=-1)[..., None], axis=-1)[..., 0]
+    return np.where(doubt.min(axis=-1) < np.inf, best, 0.0)
+
+
 class _System:
     """A model's outputs as functions of its inputs, around the steady state."""
 
@@ -136,16 +145,15 @@ class _System:
         return (self.equations(inputs) - self.at_rest[..., None, None]).swapaxes(1, 2)
 
     def _slopes(self, steps: Array) -> Array:
-        """Each slope, at a step where it agrees on both sides and with the next step; or zero."""
+        """Each slope where both sides agree on it, or where one side alone settles on it; or zero."""
         signed = np.concatenate([steps, -steps], axis=-1)
         up, down = np.split(self._changes(signed) / signed, 2, axis=-1)
         up, down = np.where(np.isnan(up), down, up), np.where(np.isnan(down), up, down)
-        central = (up + down) / 2
-        doubt = np.maximum(np.abs(up / down - 1)[..., :-1], np.abs(central[..., 1:] / central[..., :-1] - 1))
-        # Of the steps that are good enough, the shortest is the least likely to have crossed a kink.
-        doubt = np.where(doubt < 0.05, np.maximum(doubt, 1e-6), np.inf)
-        best = np.take_along_axis(central, doubt.argmin(axis=-1)[..., None], axis=-1)[..., 0]
-        return np.where(doubt.min(axis=-1) < np.inf, best, 0.0)
+        central = _settled((up + down) / 2, np.abs(up / down - 1)[..., :-1])
+        # In min(a, b) with b far smaller in scale, every step up from a = 0 crosses the kink.
+        opposed = np.where(np.sign(up) * np.sign(down) > 0, 0, np.inf)[..., :-1]
+        sides = np.array([_settled(side, opposed) for side in (up, down)])
+        return np.where(central == 0, sides.sum(axis=0) * (sides == 0).any(axis=0), central)
 
     def _responses(self, slopes: Array, levels: Array) -> Array:
         """How far the state, the unknowns and z move with z, to first order and if nothing cancelled."""

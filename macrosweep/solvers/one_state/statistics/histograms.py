@@ -8,6 +8,7 @@ import numpy as np
 from macrosweep.solvers.numerics.basis import Chebyshev, Piecewise
 from macrosweep.solvers.one_state.quadrature import Quadrature
 from macrosweep.solvers.one_state.rule import Rule
+from macrosweep.solvers.one_state.statistics.smoothness import scanned_states
 from macrosweep.solvers.parameters import Array
 
 # The most that rounding to knots may move a mean, as a share of the mean absolute value, or an s.d.
@@ -70,12 +71,17 @@ def resolve(
     else:
         knots, histogram = rule.basis.nodes.ravel(), rule.quadrature
     values = integrands(histogram)
+    if (is_flat := np.ptp(values, axis=(1, 2, 3)) == 0).any():
+        knots = np.union1d(knots, _around_bands(rule, lambda scan: integrands(scan)[is_flat]))
+        histogram = rule.quadrature_on(_distinct(knots))
+        values = integrands(histogram)
     doubt, unresolved = doubts(histogram, values, negligible), np.ones(len(values), dtype=bool)
     step = np.inf
     for _ in range(REFINEMENTS):
         if not (unresolved.any() and histogram.exists) or step <= LEAST_STEP:
             break
-        step = max(min(step / 2, _longest_step(histogram, values, negligible)), LEAST_STEP)
+        # The first step leaves room for a second, which shows whether the means have settled.
+        step = min(step / 2, max(_longest_step(histogram, values, negligible), 2 * LEAST_STEP))
         knots = np.union1d(knots, _near_jumps(histogram, doubt.max(axis=0)))
         last_mean = histogram.mean(values)
         wanted = np.concatenate([_atoms(histogram), knots, _quantiles(histogram, step)])
@@ -85,6 +91,14 @@ def resolve(
         moved = np.abs(histogram.mean(values) - last_mean) > _allowed_error(histogram, values, negligible) / 2
         unresolved = (doubt.sum(axis=1) > 1) | moved[:, 0]
     return histogram, unresolved | ~histogram.exists
+
+
+def _around_bands(rule: Rule, integrands: Callable[[Quadrature], Array]) -> Array:
+    """The scanned states on both sides of each step that the integrands take."""
+    states = scanned_states(rule).ravel()
+    values = integrands(rule.quadrature_on(Piecewise(states)))
+    steps = np.flatnonzero(np.diff(values).any(axis=(0, 1, 2)))
+    return states[np.union1d(steps, steps + 1)]
 
 
 def _near_jumps(histogram: Quadrature, doubt: Array) -> Array:

@@ -48,7 +48,7 @@ class Integrals:
 
 def integrate(rule: Rule, examined: smoothness.Smoothness) -> Integrals:
     """By the rule's own quadrature, and on finer histograms for the variables that it does not resolve."""
-    (noise, misfit, unseen), quadrature, count = examined, rule.quadrature, len(examined.noise)
+    (noise, misfit, unseen, hidden), quadrature, count = examined, rule.quadrature, len(examined.noise)
     binds = 1.0 * rule.economy.binding(quadrature.now)
     # Variables, and then constraints.
     rough = np.zeros((count + len(binds), len(rule.economy)), dtype=bool)
@@ -59,6 +59,7 @@ def integrate(rule: Rule, examined: smoothness.Smoothness) -> Integrals:
         rough[:count] &= moments[1] > noise**2
     else:
         moments, rough[:count] = _on_polynomials(rule, quadrature, misfit, noise, np.inf)
+    rough[:count] |= hidden
     rough &= quadrature.exists
     found = Integrals(moments, np.clip(quadrature.mean(binds), 0, 1), rough[:count])
     for row in np.flatnonzero(rough.any(axis=0)).tolist():

@@ -20,6 +20,8 @@ from macrosweep.solvers.statistics.moments import LEAST_VARIATION
 # The largest misfit, as a share of a variable's s.d., at which polynomials stand in for it.
 LARGEST_MISFIT = 1e-3
 PROBES = 256
+# The states at which to look for an event that no node and no probe has shown.
+SCANNED_STATES = 10_001
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -34,16 +36,19 @@ class Smoothness(NamedTuple):
         How far it lies from the polynomials of the rule's quadrature; infinite if there are none.
     unseen
         True if the rule is linear, and the variable is flat at the steady state but not everywhere.
+    hidden
+        True if it is the same on every node but not between them, as the indicator of a narrow band is.
     """
 
     noise: Array
     misfit: Array
     unseen: Array
+    hidden: Array
 
     def suits_polynomials(self, rule: Rule) -> Array:
         """Whether they stand in for every variable of each calibration. Bounds span some ten s.d."""
         spread = np.ptp(rule.quadrature.variables, axis=(2, 3)) / 10
-        return (self.misfit - LARGEST_MISFIT * spread <= self.noise).all(axis=0)
+        return ((self.misfit - LARGEST_MISFIT * spread <= self.noise) & ~self.hidden).all(axis=0)
 
 
 def examine(rule: Rule) -> Smoothness:
@@ -52,7 +57,10 @@ def examine(rule: Rule) -> Smoothness:
     at_rest = economy.variables(economy.reported(economy.steady, economy.terms(economy.steady)))
     noise = _noise(economy, at_rest)
     gaps = misfit(rule.quadrature) if isinstance(rule.basis, Chebyshev) else np.full(noise.shape, np.inf)
-    found, suspects = Smoothness(noise, gaps, np.zeros(noise.shape, dtype=bool)), open_to_jumps(economy)
+    found, suspects = (
+        Smoothness(noise, gaps, *np.zeros((2, *noise.shape), dtype=bool)),
+        open_to_jumps(economy),
+    )
     spread = np.ptp(values[suspects], axis=(2, 3))
     rows = rule.is_linear | (np.abs(np.diff(values[suspects], 2)).max(axis=(2, 3)) >= spread / 2).any(axis=0)
     if not (suspects.any() and rows.any()):
@@ -61,13 +69,22 @@ def examine(rule: Rule) -> Smoothness:
     probed, jitter = (each[suspects] for each in _probe(part))
     found.noise[where] += 1e7 * jitter
     between = np.ptp(probed, axis=(2, 3))
+    may_be_event = (between == 0) & np.isin(probed[:, :, 0, 0], (0, 1))
+    for row in np.flatnonzero(may_be_event.any(axis=0)):
+        one = part.take(slice(row, row + 1))
+        scanned = one.economy.variables(_unlinearised(one, scanned_states(one)))
+        between[:, row] = np.ptp(scanned[suspects], axis=(1, 2, 3))
+    varies = between > found.noise[where]
     if rule.is_linear:
         flat = (probed == at_rest[where]) & (np.abs(part.economy.z - 1) > 1e-12)
-        found.unseen[where] = flat.any(axis=(2, 3)) & (between > found.noise[where])
+        found.unseen[where] = flat.any(axis=(2, 3)) & varies
     else:
-        # What never changes on the nodes may yet be the indicator of a band between two of them.
-        found.misfit[where] += np.where(spread[:, rows] == 0, between, 0.0)
+        found.hidden[where] = (spread[:, rows] == 0) & varies
     return found
+
+
+def scanned_states(rule: Rule) -> Array:
+    return rule.checked_bounds.at(np.linspace(0, 1, SCANNED_STATES))
 
 
 def open_to_jumps(economy: Economy) -> Array:

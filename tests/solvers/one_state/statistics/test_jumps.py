@@ -23,6 +23,7 @@ class Stock(Model):
     parameters = (
         Parameter("root", "persistence of the stock", 0.9),
         Parameter("edge", "the threshold", -1.0),
+        Parameter("half_width", "of the band, in s.d.", 0.05),
         Parameter("units", "of the reported variables", 1.0),
         *shock_parameters(shock_persistence=RHO, shock_sd=SD, shock_states=5, shock_scale="level"),
     )
@@ -46,7 +47,7 @@ class Stock(Model):
             "s": now.state - 1,
             "low": gap < 0,
             "shortfall": np.maximum(-gap, 0),
-            "band": np.abs(gap) < 0.05,
+            "band": np.abs(gap) < p.half_width,
             "slump": now.z < 0.985 + 0 * gap,
             "nothing": (now.state / 3) * 3 - now.state,
         }
@@ -100,6 +101,17 @@ def test_probabilities_and_shortfalls_are_right_to_a_percent(method, root, edge,
 def test_a_band_that_no_node_falls_in_is_found():
     ds = solved(Stock, "ergodic", edge=-0.37, output={"variables": ["band"]}).to_dataset()
     assert ds.ergodic.values[0, 0] == approx(exact_means(0.9, -0.37)[2], rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::macrosweep.SolutionWarning")
+@pytest.mark.parametrize("method", ["newton", "policy_iteration", "linear"])
+@pytest.mark.parametrize("edge", [-0.37, 0.81])
+def test_a_very_narrow_band_is_right_or_withheld_and_spoils_no_other_variable(method, edge):
+    ds = solved(Stock, "ergodic", method=method, edge=edge, half_width=0.002).to_dataset()
+    band, low = ds.ergodic.sel(moment="mean", variable=["band", "low"]).values
+    below = distribution_function(0.9, 5)
+    assert np.isnan(band) or band == approx(below(edge + 0.002) - below(edge - 0.002), rel=0.01)
+    assert method == "linear" or low == approx(below(edge), rel=0.01)
 
 
 def test_what_is_not_resolved_is_withheld_with_a_warning(monkeypatch):
