@@ -125,8 +125,9 @@ def solve_kinked_system(
     a second, from differences in the other direction, must confirm it.
     """
     x = np.array(start, dtype=float)
-    root, rows = np.full_like(x, np.nan), np.arange(x.shape[1])
-    step, direction, reach = np.zeros_like(x), np.ones(len(rows)), np.full(len(rows), 0.5)
+    root, step = np.full_like(x, np.nan), np.zeros_like(x)
+    rows: Array = np.arange(x.shape[1])
+    direction, reach = np.ones_like(x[0]), np.full_like(x[0], 0.5)
     short_steps, was_valid = np.zeros(len(rows), dtype=int), np.ones(len(rows), dtype=bool)
     for iteration in range(max_iterations):
         shifts = direction * DIFFERENCE_STEP * (0.1 + np.abs(x))
