@@ -63,8 +63,8 @@ def test_a_constraint_that_binds_in_the_steady_state(tmp_path):
     path = solution.simulate({"e": [0, 0.1, 0.1, -0.2]})
     assert solution.arrays["judged_by"] == Standard.MEAN_ERROR
     assert 0.6 < solution.arrays["binding_share"].item() < 0.95
-    assert (path.b <= 1 + 1e-9).all() and (path.mu >= -1e-6).all()
-    assert path.b.values[2] < 0.99 and abs(path.mu.values[2]) < 1e-6
+    assert (path.b <= 1 + 1e-9).all() and (path.mu >= -1e-9).all()
+    assert path.b.values[2] < 0.99 and abs(path.mu.values[2]) < 1e-9
 
 
 def test_a_lower_bound_on_interest_deepens_a_recession(tmp_path):

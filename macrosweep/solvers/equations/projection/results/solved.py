@@ -110,13 +110,13 @@ class SolvedProjection:
         for name, value in state.items() if isinstance(state, Mapping) else ():
             start[self.system.position[name]] = value
         innovations = moves + linearised.means[:, None, None]
-        paths = self.accepted.rule.simulate(start[linearised.period.lagged], innovations)
+        paths = _sharpened(self.accepted.rule).simulate(start[linearised.period.lagged], innovations)
         if not self._holds(self.accepted.rule, start, paths):
             wider = (
                 replace(self.refinement, starts=_farthest(self.accepted.rule, start, paths)).solve().accepted
             )
             if wider:
-                paths = wider.rule.simulate(start[linearised.period.lagged], innovations)
+                paths = _sharpened(wider.rule).simulate(start[linearised.period.lagged], innovations)
             if not wider or not self._holds(wider.rule, start, paths):
                 paths.variables[:] = np.nan
         return paths.variables[self.reported]
@@ -132,6 +132,11 @@ class SolvedProjection:
         errors = euler_errors(rule, led, 60, cubature, usual.sizes)
         limit = limits(self.refinement.settings)[1]
         return errors.largest <= max(limit, usual.largest) or (errors.at_kink and errors.mean <= limit)
+
+
+def _sharpened(rule: Rule) -> Rule:
+    """One more Newton step in each period, so that a slack multiplier reads as zero along a user's path."""
+    return replace(rule, accuracy=rule.accuracy**2)
 
 
 def _farthest(rule: Rule, start: Array, paths: Paths) -> Array:
