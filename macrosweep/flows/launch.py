@@ -25,6 +25,7 @@ def launch(
     for note in spec.notes:
         reporter.say(f"Note: {note}")
     url = configured_url() if prefect else None
+    is_own_server = url is None
     with ExitStack() as stack:
         sweep = stack.enter_context(Sweep(spec, folder, options, reporter))
         # A server of our own is not worth starting only to record that there was nothing to do.
@@ -34,7 +35,7 @@ def launch(
             sweep.solve()
             sweep.finish()
         else:
-            import_module(_FLOW_MODULE).run_flow(sweep, url)
+            import_module(_FLOW_MODULE).run_flow(sweep, url, server_ends_next=is_own_server)
     return sweep.store, closing_lines(sweep.store, is_new=not sweep.plan.is_done)
 
 

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import logging
 import re
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import httpx
-from prefect import flow, get_run_logger, task
+from prefect import flow, get_client, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.exceptions import CancelledRun
+from prefect.runtime import flow_run
 from prefect.states import Cancelled, State
 
 from macrosweep.errors import MacrosweepError
@@ -22,6 +25,7 @@ from macrosweep.flows.sweep import Sweep
 from macrosweep.storage.folder import redact
 
 FLOW_NAME = "macrosweep"
+_RECORD_SECONDS = 5
 _CANCELLED = "Cancelled in Prefect. The finished blocks are stored: run the sweep again to carry on."
 # It warns that it is "still processing items" whenever a flow ends with events to send.
 logging.getLogger("EventsWorker").setLevel(logging.ERROR)
@@ -83,13 +87,16 @@ def _changes(sweep: Sweep) -> list[str]:
     return compare_runs(previous, sweep.store).lines()
 
 
-def run_flow(sweep: Sweep, url: str) -> None:
+def run_flow(sweep: Sweep, url: str, *, server_ends_next: bool) -> None:
     """Once the run is sealed, nothing that happens in Prefect makes it a failure."""
     reporter = sweep.reporter
 
     @flow(name=FLOW_NAME, flow_run_name=slug(sweep.spec.name), persist_result=False)
     def sweep_flow(name: str, model: str, out: str) -> str | State:
-        return run_stages(sweep)
+        result = run_stages(sweep)
+        if server_ends_next and sweep.is_finished:
+            _wait_for_record("report")
+        return result
 
     with talking_to(url), explaining_server(url):
         try:
@@ -103,6 +110,18 @@ def run_flow(sweep: Sweep, url: str) -> None:
             reporter.say(
                 redact(f"The run is stored, but the Prefect server at {url} missed its end: {error}")
             )
+
+
+def _wait_for_record(stage: str) -> None:
+    """A server records tasks from a queue of events, and drops those still in it when it stops."""
+    this_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run.id]))
+    deadline = time.monotonic() + _RECORD_SECONDS
+    with get_client(sync_client=True) as client:
+        while time.monotonic() < deadline:
+            tasks = client.read_task_runs(flow_run_filter=this_run)
+            if any(each.name.startswith(stage) and each.end_time for each in tasks):
+                return
+            time.sleep(0.02)
 
 
 @contextmanager
