@@ -1,11 +1,13 @@
 import shutil
 
+import numpy as np
 import pytest
 
 import macrosweep
 from macrosweep.errors import InputError
 from macrosweep.storage.folder import Folder
 from macrosweep.storage.lock import WriterLock
+from macrosweep.storage.store import Store
 from tests.pipeline_tools import Probe
 
 
@@ -65,12 +67,12 @@ def test_diff_exits_1_past_the_tolerance(history, command):
 def test_diff_sees_a_value_turn_to_nan_and_does_not_pass_with_nothing_to_compare(history, command, tmp_path):
     _, stores = history
     copy = shutil.copytree(stores[2], tmp_path / "copy.zarr")
-    for chunk in copy.glob("ergodic/0*"):
-        chunk.unlink()
+    store = Store(Folder.at(copy))
+    assert len(store.tiling) == 1
+    store.write_block(0, {"ergodic": np.nan * store.read_block(0, ["ergodic"])["ergodic"]})
     result = command("diff", stores[2], copy)
     assert (result.exit_code, "NaN in one run only" in result.stdout) == (1, True)
-    for chunk in copy.glob("status/0*"):
-        chunk.unlink()
+    store.write_block(0, {"status": 0 * store.read_block(0, ["status"])["status"]})
     result = command("diff", stores[2], copy)
     assert (result.exit_code, "no solved point in both" in result.stdout) == (1, True)
 
