@@ -59,6 +59,7 @@ class Parameter:
 
     @property
     def is_numeric(self) -> bool:
+        """Whether it takes one number, whole or not."""
         return self.kind in ("number", "integer")
 
     def contains(self, values: Any) -> Array:
