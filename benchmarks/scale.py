@@ -1,6 +1,6 @@
 """Time and memory from 100,000 to 1,000,000 points, what reading touches, and the cost of a block.
 
-BENCH_POINTS sizes the larger grid (1000000; 0 measures only the cost of a block). It needs 3 GB of disk.
+BENCH_POINTS sizes the larger grid (1000000; 0 measures only the cost of a block). It needs 7 GB of disk.
 """
 
 import os
