@@ -20,7 +20,7 @@ from macrosweep.sweeps.dynare.source import ParseError, Place, parse
 MAX_NAMES = 5000
 
 _COMMENT = r"(?:%|//)[^\n]*|/\*.*?\*/"
-_BLANK = re.compile(rf"(?:\s+|;|{_COMMENT})*+", re.DOTALL)
+_BLANK = re.compile(rf"(?:\s+|;|{_COMMENT})*", re.DOTALL)
 _PIECE = re.compile(rf"""(?P<comment>{_COMMENT})|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|/\*|;""", re.DOTALL)
 _START = re.compile(r"([A-Za-z_][A-Za-z0-9_]*)\s*(=(?!=)|\.(?=[A-Za-z]))?")
 _END = re.compile(r"(?:^|(?<=\s))end\s*;\Z", re.IGNORECASE)
