@@ -25,6 +25,7 @@ MAX_TERMS = 1400
 # The numbers in the largest arrays of one fit. It takes about twice their memory.
 MAX_ENTRIES = 30_000_000
 MAX_FITS = 10
+PERIOD_ERROR = 1e-5
 PATHS = 32
 # Up to this many terms, a fit costs less than its check.
 CHEAP_TERMS = 80
@@ -114,7 +115,8 @@ class Refinement:
 
     def _placed(self) -> tuple[Rule, Paths] | None:
         """A quadratic rule and its simulation, reached by way of smaller shocks if need be."""
-        rule = first_rule(self.linearised, math.sqrt(limits(self.settings)[0]))
+        # A loose tolerance must not loosen the periods, whose errors the Euler error leaves out.
+        rule = first_rule(self.linearised, math.sqrt(min(limits(self.settings)[0], PERIOD_ERROR)))
         paths, reached, size = None, 0.0, 1.0
         for _ in range(MAX_FITS):
             sample = self._explored(rule, paths, size)
@@ -163,6 +165,9 @@ def _stays_near(paths: Paths, before: Paths, linearised: Linearised) -> Array:
     arguments = linearised.period.arguments
     centre = np.median(before.points[arguments], axis=1)[:, None, None]
     gaps, known = (np.abs(each.variables[arguments] - centre) for each in (paths, before))
+    survived = np.isfinite(gaps[:, -1]).all(axis=0)
+    if not survived.any():
+        return survived
     usual = np.nanmedian(np.sqrt((gaps**2).mean(axis=1)), axis=1) + linearised.noise[arguments]
     return (gaps[:, -1] <= np.maximum(8 * usual, 2 * known.max(axis=(1, 2)))[:, None]).all(axis=0)
 
