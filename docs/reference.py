@@ -64,9 +64,26 @@ def _commands() -> Iterator[str]:
     group: Any = typer.main.get_command(build_app())
     for name in group.list_commands(typer.Context(group)):
         command = group.commands[name]
-        context = typer.Context(command, info_name=f"macrosweep {name}", terminal_width=110)
-        yield f"### `macrosweep {name}`"
-        yield f"```text\n{command.get_help(context)}\n```"
+        arguments = [each for each in command.params if each.param_type_name == "argument"]
+        usage = " ".join(["macrosweep", name, *map(_spelling, arguments)])
+        yield f"### `{usage}`"
+        yield inspect.cleandoc(command.help).replace("\b\n", "")
+        if command.params:
+            yield "\n".join(f"- `{_spelling(each)}`: {_about(each)}" for each in command.params)
+
+
+def _spelling(parameter: Any) -> str:
+    """Not the command's own help, whose layout changes between releases of Typer."""
+    value = parameter.metavar or parameter.name.upper()
+    if parameter.param_type_name == "argument":
+        return value
+    return ", ".join(parameter.opts + parameter.secondary_opts) + ("" if parameter.is_flag else f" {value}")
+
+
+def _about(parameter: Any) -> str:
+    has_default = parameter.show_default and parameter.default not in (None, False)
+    default = parameter.show_default if isinstance(parameter.show_default, str) else parameter.default
+    return (parameter.help or "") + (f" [default: {default}]" if has_default else "")
 
 
 def _class(name: str, kind: type) -> Iterator[str]:
