@@ -8,7 +8,7 @@ from macrosweep.solvers.family import HasSimulations
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import Settings
 from macrosweep.solvers.statistics.filters import DETRENDINGS
-from macrosweep.solvers.statistics.moments import BATCHES, MOMENT, MOMENTS
+from macrosweep.solvers.statistics.moments import BATCHES, MOMENT, MOMENTS, with_standard_errors
 
 OBSERVATIONS_AT_ONCE = 400_000
 
@@ -19,20 +19,8 @@ def layout(model: BaseModel, settings: Settings) -> Layout:
         "cycle": ArraySpec("moments of the detrended simulation", ("variable", "moment"), units),
         "correlation": ArraySpec("correlation in the detrended simulation", ("variable", "other"), "1"),
     }
-    arrays = dict(averages)
-    for name, average in averages.items():
-        arrays[f"{name}_error"] = ArraySpec(f"standard error of {name}", average.dims, average.units)
-        arrays[f"{name}_batches"] = ArraySpec(
-            f"how each batch of samples departs from {name}, the largest scaled to 127",
-            (*average.dims, "batch"),
-            dtype="int8",
-        )
-    coords = {
-        "moment": MOMENT,
-        "other": Coordinate("other variable", tuple(model.variables)),
-        "batch": Coordinate("batch of samples", tuple(range(BATCHES))),
-    }
-    return Layout(arrays, coords)
+    coords = {"moment": MOMENT, "other": Coordinate("other variable", tuple(model.variables))}
+    return with_standard_errors(Layout(averages, coords), *averages)
 
 
 def compute(solved: HasSimulations, settings: Settings) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macrosweep.schema import Coordinate
+from macrosweep.schema import ArraySpec, Coordinate, Layout
 from macrosweep.solvers.parameters import Array
 
 MOMENT = Coordinate(
@@ -25,3 +25,17 @@ def standardised(
         [mean, std, third / spread**1.5, fourth / spread**2 - 3, autocovariance / spread], axis=-1
     )
     return np.where(np.isfinite(moments), moments, np.nan)
+
+
+def with_standard_errors(layout: Layout, *names: str) -> Layout:
+    """Add the arrays that hold the sampling noise of these simulated ones."""
+    arrays = {}
+    for name in names:
+        dims, units = layout.arrays[name].dims, layout.arrays[name].units
+        arrays[f"{name}_error"] = ArraySpec(f"standard error of {name}", dims, units)
+        arrays[f"{name}_batches"] = ArraySpec(
+            f"how each batch of samples departs from {name}, the largest scaled to 127",
+            (*dims, "batch"),
+            dtype="int8",
+        )
+    return layout | Layout(arrays, {"batch": Coordinate("batch of samples", tuple(range(BATCHES)))})

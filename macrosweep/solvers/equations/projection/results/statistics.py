@@ -8,14 +8,14 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from macrosweep.errors import InputError
-from macrosweep.schema import ArraySpec, Coordinate, Layout
+from macrosweep.schema import ArraySpec, Layout
 from macrosweep.solvers.base_model import BaseModel
 from macrosweep.solvers.equations.projection.results.moments import replicated_moments, with_noise
 from macrosweep.solvers.equations.projection.results.solved import SolvedProjection
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.settings import Settings
 from macrosweep.solvers.statistics import ergodic, irf, welfare
-from macrosweep.solvers.statistics.moments import BATCHES, standardised
+from macrosweep.solvers.statistics.moments import standardised, with_standard_errors
 
 NOT_COVERED = "Some of {} is blank: no accurate solution was found for the states that it reaches."
 # A slice of the policy spans its state between these quantiles of the simulation.
@@ -26,24 +26,11 @@ def _with_warning(name: str, arrays: dict[str, Array]) -> dict[str, Array]:
     return arrays | {"warning": np.array([NOT_COVERED.format(name) * bool(np.isnan(arrays[name]).any())])}
 
 
-def _with_errors(name: str, layout: Layout) -> Layout:
-    dims = layout.arrays[name].dims
-    arrays = {
-        f"{name}_error": ArraySpec(f"standard error of {name}, where it is simulated", dims),
-        f"{name}_batches": ArraySpec(
-            f"how each batch of paths departs from {name}, the largest scaled to 127",
-            (*dims, "batch"),
-            dtype="int8",
-        ),
-    }
-    return layout | Layout(arrays, {"batch": Coordinate("batch of samples", tuple(range(BATCHES)))})
-
-
 class Ergodic:
     """The shared moments, and their standard errors."""
 
     def layout(self, model: BaseModel, settings: Settings) -> Layout:
-        return _with_errors("ergodic", ergodic.layout(model, settings))
+        return with_standard_errors(ergodic.layout(model, settings), "ergodic")
 
     def compute(self, solved: SolvedProjection, settings: Settings) -> dict[str, Array]:
         return with_noise("ergodic", standardised(*replicated_moments(solved.model, solved.accepted)))
@@ -102,7 +89,7 @@ class Welfare:
                 "output.include: this model states no utility, so it has no 'welfare'. Add an equation such "
                 "as W = log(c) + beta*W(+1), and read the ergodic mean of W."
             )
-        return _with_errors("welfare", welfare.layout(welfare.MEASURES))
+        return with_standard_errors(welfare.layout(welfare.MEASURES), "welfare")
 
     def compute(self, solved: SolvedProjection, settings: Settings) -> Mapping[str, Array]:
         model, points = solved.model.whole, solved.refinement.linearised.first.points
