@@ -51,6 +51,11 @@ class Gap(NamedTuple):
         return f"the {self.kind} of {self.name} is {self.ours:.6g}, Dynare's {self.theirs:.6g}"
 
 
+def read_answers(file: str) -> dict[str, Any]:
+    with (gzip.open if file.endswith(".gz") else open)(file, "rt") as content:
+        return json.load(content)
+
+
 def solved(model: EquationModel, periods: int = PERIODS) -> Any:
     return solve(model, "linear", output={"include": ["ergodic", "irf"], "irf_periods": periods})
 
@@ -145,11 +150,9 @@ def main(arguments: Sequence[str] = ()) -> int:
     folder, file, *words = arguments or [os.environ.get(key) for key in ("PUBLIC_MODELS", "DYNARE_ANSWERS")]
     if not (folder and file):
         sys.exit(__doc__)
-    with (gzip.open if file.endswith(".gz") else open)(file, "rt") as content:
-        answers = json.load(content)
     warnings.simplefilter("ignore")
     counts: Counter[str] = Counter()
-    for key, answer in answers.items():
+    for key, answer in read_answers(file).items():
         if not words or any(word in key for word in words):
             outcome, detail = verdict(Path(folder, key), answer)
             counts[outcome] += 1

@@ -4,8 +4,6 @@ It reads $PUBLIC_MODELS and $DYNARE_ANSWERS, as `conformance` does. A file that 
 reason calls large is tried again with those at 0.01.
 """
 
-import gzip
-import json
 import os
 import re
 import sys
@@ -13,6 +11,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.conformance import read_answers
 from macrosweep.api.solution import solve
 from macrosweep.errors import InputError
 from macrosweep.sweeps.model_files.loading import load_model
@@ -38,11 +37,9 @@ def main() -> None:
     folder, file = (os.environ.get(key) for key in ("PUBLIC_MODELS", "DYNARE_ANSWERS"))
     if not (folder and file):
         sys.exit(__doc__)
-    with (gzip.open if file.endswith(".gz") else open)(file, "rt") as content:
-        answers = json.load(content)
     warnings.simplefilter("ignore")
     counts: Counter[str] = Counter()
-    for key, answer in answers.items():
+    for key, answer in read_answers(file).items():
         if (
             answer["states"] <= 8
             and None not in answer["variance"].values()
