@@ -25,10 +25,10 @@ import numpy as np
 
 from macrosweep.api.solution import solve
 from macrosweep.errors import InputError
-from macrosweep.solvers.equations.evaluation import Evaluator
-from macrosweep.solvers.equations.expressions import Expectation, SteadyState, substitute
 from macrosweep.solvers.equations.model import EquationModel
 from macrosweep.solvers.parameters import Values
+from macrosweep.solvers.symbolic.evaluation import Evaluator
+from macrosweep.solvers.symbolic.expressions import Expectation, SteadyState, substitute
 from macrosweep.sweeps.model_files.loading import load_model
 
 RELATIVE = 1e-4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from macrosweep.solvers.equations.evaluation import Evaluator
 from macrosweep.solvers.parameters import Values
+from macrosweep.solvers.symbolic.evaluation import Evaluator
 from macrosweep.sweeps.dynare.model import DynareModel
 from macrosweep.sweeps.dynare.source import Files
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
-from macrosweep.solvers.numerics.compiling import before_compiling
+from macrosweep.solvers.kernels.compiling import before_compiling
 from macrosweep.solvers.settings import Settings
 
 _SAMPLES = "macrosweep.solvers.statistics.samples"

@@ -9,7 +9,7 @@ import pytest
 from macrosweep.api.first_solve import _say_once, announced_compiling
 from macrosweep.solvers.settings import Settings
 
-SOURCE = "from macrosweep.solvers.numerics.compiling import kernel\n@kernel()\ndef double(x): return 2 * x\n"
+SOURCE = "from macrosweep.solvers.kernels.compiling import kernel\n@kernel()\ndef double(x): return 2 * x\n"
 
 
 def test_compiling_is_announced_once_and_loading_never(tmp_path, monkeypatch, capsys):

@@ -13,7 +13,7 @@ from filelock import lock_descriptor, unlock_descriptor
 from numba.core import event
 from numba.core.registry import cpu_target
 
-from macrosweep.solvers.numerics.compile_cache import has_disk_cache
+from macrosweep.solvers.kernels.compile_cache import has_disk_cache
 
 
 def take_turns_compiling(announce: Callable[[str], None]) -> None:

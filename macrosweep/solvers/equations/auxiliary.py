@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from macrosweep.solvers.equations.expressions import (
+from macrosweep.solvers.equations.model import Equation
+from macrosweep.solvers.symbolic.expressions import (
     Call,
     Expectation,
     Expression,
@@ -16,7 +17,6 @@ from macrosweep.solvers.equations.expressions import (
     substitute,
     with_children,
 )
-from macrosweep.solvers.equations.model import Equation
 
 
 def steady_name(name: str) -> str:

@@ -10,8 +10,8 @@ from typing import Any
 import casadi
 import numpy as np
 
-from macrosweep.solvers.equations.expressions import FUNCTIONS, Call, Expression, Number, Symbol, fold
 from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.symbolic.expressions import FUNCTIONS, Call, Expression, Number, Symbol, fold
 
 Dated = tuple[str, int]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from macrosweep.solvers.base_model import BaseModel, Rejection, Variable
-from macrosweep.solvers.equations.expressions import Expression
 from macrosweep.solvers.parameters import Array, Values
+from macrosweep.solvers.symbolic.expressions import Expression
 
 
 @dataclass(frozen=True)

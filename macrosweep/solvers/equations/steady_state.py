@@ -12,7 +12,6 @@ import numpy as np
 from macrosweep.schema import Status
 from macrosweep.solvers.base_model import Rejection
 from macrosweep.solvers.equations.auxiliary import steady_name
-from macrosweep.solvers.equations.evaluation import Evaluator, sizes
 from macrosweep.solvers.equations.model import Calibration, EquationModel
 from macrosweep.solvers.equations.newton import (
     TOLERANCE,
@@ -24,6 +23,7 @@ from macrosweep.solvers.equations.newton import (
 )
 from macrosweep.solvers.equations.system import System
 from macrosweep.solvers.parameters import Array, Values
+from macrosweep.solvers.symbolic.evaluation import Evaluator, sizes
 
 # A stated steady state that misses by this little has rounded numbers in it, and is refined.
 ROUNDED = 1e-4

@@ -12,8 +12,10 @@ import numpy as np
 
 from macrosweep.solvers.equations.auxiliary import Rewriter, steady_name, undated
 from macrosweep.solvers.equations.derivatives import Dated, Derivatives
-from macrosweep.solvers.equations.evaluation import Evaluator, sizes
-from macrosweep.solvers.equations.expressions import (
+from macrosweep.solvers.equations.model import Equation, EquationModel
+from macrosweep.solvers.parameters import Array, Values
+from macrosweep.solvers.symbolic.evaluation import Evaluator, sizes
+from macrosweep.solvers.symbolic.expressions import (
     Call,
     Expression,
     Symbol,
@@ -22,8 +24,6 @@ from macrosweep.solvers.equations.expressions import (
     substitute,
     walk,
 )
-from macrosweep.solvers.equations.model import Equation, EquationModel
-from macrosweep.solvers.parameters import Array, Values
 
 
 class System:

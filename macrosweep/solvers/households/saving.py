@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from macrosweep.schema import Status
-from macrosweep.solvers.numerics.compiling import kernel
+from macrosweep.solvers.kernels.compiling import kernel
 from macrosweep.solvers.parameters import Array
 
 # Assets respond to the policy like 1 / (1 - beta (1 + r)), so it must be far tighter than the market.

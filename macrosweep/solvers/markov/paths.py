@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
 
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from macrosweep.solvers.base_model import Rejection, Variable
-from macrosweep.solvers.equations.expressions import Symbol, call, symbols
 from macrosweep.solvers.equations.model import Calibration, Equation, EquationModel
 from macrosweep.solvers.models import matching
 from macrosweep.solvers.models.dmp import Dmp
 from macrosweep.solvers.numerics.ces import box_cox, log_ces, log_inverse_box_cox
 from macrosweep.solvers.numerics.roots import find_root
 from macrosweep.solvers.parameters import Array, Parameter, Values, with_defaults
+from macrosweep.solvers.symbolic.expressions import Symbol, call, symbols
 
 _OF_DMP = {each.name: each for each in Dmp.parameters}
 _SHARED = (

@@ -74,7 +74,7 @@ class Rbc(Model):
         k, delta = now.state, p.depreciation
         y = now.z * k**p.capital_share
         c = desired = np.exp(now.log_desired_consumption)
-        q = np.ones_like(c)
+        q: Any = 1.0
         if p.investment_floor is not None:
             c = np.minimum(desired, y - p.investment_floor * delta * p.steady_capital)
             q = (self.index(p, c) / self.index(p, desired)) ** preferences.curvature(p)

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.cells import cell_of, guide_to, slots_of
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
-
-# The most cells to walk through in search of a state, before bisection is quicker.
-WALK = 4
 
 
 class Stencil(NamedTuple):
@@ -152,6 +150,10 @@ class Piecewise:
     def nodes(self) -> Array:
         return self.knots[None, None]
 
+    @cached_property
+    def guide(self) -> Array:
+        return guide_to(self.knots)
+
     @property
     def bounds(self) -> Bounds:
         return Bounds(self.nodes[..., :1], self.nodes[..., -1:])
@@ -174,38 +176,38 @@ class Piecewise:
     def interpolate_rows(self, values: Array, shocks: Array, states: Array) -> Array:
         """Values (any, 1, shock, node) at a flat list of (shock, state) pairs."""
         _require_shape((*states.shape, values.shape[3]), (*shocks.shape, len(self.knots)))
-        return _interpolate_rows(self.knots, np.ascontiguousarray(values[:, 0]), shocks, states)
+        result = np.empty((len(values), len(states)))
+        _interpolate_rows(self.knots, self.guide, np.ascontiguousarray(values[:, 0]), shocks, states, result)
+        return result
 
     def stencil(self, states: Array) -> Stencil:
-        first, weights = self.knots[1:-1].searchsorted(states), np.empty((*states.shape, 2))
-        share = (states - self.knots.take(first)) / (self.knots[1:] - self.knots[:-1]).take(first)
-        weights[..., 0], weights[..., 1] = 1 - share, share
+        first, weights = np.empty(states.shape, np.intp), np.empty((*states.shape, 2))
+        _fill_stencil(self.knots, self.guide, states.ravel(), first.ravel(), weights.reshape(-1, 2))
         return Stencil(first, weights)
 
 
-@kernel(error_model="numpy")
-def _interpolate_rows(knots: Array, values: Array, shocks: Array, states: Array) -> Array:
-    result = np.empty((len(values), len(states)))
-    cell, last = 0, len(knots) - 2
+@kernel(**PLAIN_LOOPS)
+def _fill_stencil(knots: Array, guide: Array, states: Array, cells: Array, weights: Array) -> None:
+    slots = slots_of(knots, guide)
     for point in range(len(states)):
-        state = states[point]
-        # States mostly come in rising order, so the search walks on from the last cell.
-        if not knots[np.uintp(cell)] <= state <= knots[np.uintp(min(cell + WALK, last + 1))]:
-            cell, beyond = 0, last + 1
-            while beyond - cell > 1:
-                middle = (cell + beyond) >> 1
-                if knots[np.uintp(middle)] <= state:
-                    cell = middle
-                else:
-                    beyond = middle
-        while cell < last and state > knots[np.uintp(cell + 1)]:
-            cell += 1
+        cells[point] = cell = cell_of(states[point], knots, guide, slots)
+        low, high = knots[np.uintp(cell)], knots[np.uintp(cell + 1)]
+        weights[point, 1] = share = (states[point] - low) / (high - low)
+        weights[point, 0] = 1 - share
+
+
+@kernel(**PLAIN_LOOPS)
+def _interpolate_rows(
+    knots: Array, guide: Array, values: Array, shocks: Array, states: Array, result: Array
+) -> None:
+    slots = slots_of(knots, guide)
+    for point in range(len(states)):
+        cell = cell_of(states[point], knots, guide, slots)
         shock, low, high = np.uintp(shocks[point]), np.uintp(cell), np.uintp(cell + 1)
-        share = (state - knots[low]) / (knots[high] - knots[low])
+        share = (states[point] - knots[low]) / (knots[high] - knots[low])
         for each in range(len(values)):
             left = values[each, shock, low]
             result[each, point] = left + share * (values[each, shock, high] - left)
-    return result
 
 
 Basis = Chebyshev | Piecewise

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.numerics.basis import Stencil
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
 
 RESTART = 150
@@ -20,33 +20,20 @@ def solve_expectational(
     y and `target` are (unknown, batch, shock, node), `left` is (unknown, term, batch, shock, node), `right`
     is (term, unknown, batch, shock, node), and `stencil` interpolates at each node's next state.
     """
-    used = np.array(left.any(axis=(0, 2, 3, 4)))
-    # With no term in use, as where a constraint binds at every node, the kernel still needs one.
-    used[0] |= not used.any()
-
-    def by_calibration(array: Array) -> Array:
-        flat = array.reshape(*array.shape[:-2], -1)
-        return np.ascontiguousarray(flat.transpose(-2, *range(flat.ndim - 2), -1))
-
-    batch, shocks, nodes, width = stencil.weights.shape
+    (unknowns, terms, batch, shocks, nodes), width = left.shape, stencil.weights.shape[-1]
     operator = (
-        by_calibration(left[:, used]),
-        by_calibration(right[used]),
+        np.ascontiguousarray(left).reshape(unknowns, terms, batch, -1),
+        np.ascontiguousarray(right).reshape(terms, unknowns, batch, -1),
         np.ascontiguousarray(transition),
-        (stencil.first + nodes * np.arange(shocks)[:, None]).reshape(batch, -1).astype(np.uint32),
+        np.ascontiguousarray(stencil.first),
         np.ascontiguousarray(stencil.weights).reshape(batch, -1, width),
     )
-    targets = by_calibration(target).reshape(batch, -1)
-    depth = min(RESTART, targets.shape[1])
-    solution, goals = np.zeros_like(targets), tolerance * np.sqrt(np.einsum("bi,bi->b", targets, targets))
-    space, triangle = np.empty((depth + 2, targets.shape[1])), np.empty((depth + 4, depth + 1))
-    unsolved, work = np.ones(batch, dtype=bool), np.empty((2, shocks * nodes))
-    for restart in range(MAX_RESTARTS):
-        _gmres(*operator, targets, goals, restart, unsolved, solution, space, triangle, work)
-        if not unsolved.any():
-            break
-    solution[unsolved] = np.nan
-    return np.ascontiguousarray(solution.reshape(batch, -1, shocks, nodes).swapaxes(0, 1))
+    size = unknowns * shocks * nodes
+    depth, targets = min(RESTART, size), np.ascontiguousarray(target.swapaxes(0, 1)).reshape(batch, size)
+    space, triangle = np.empty((depth + 2, size)), np.empty((depth + 4, depth + 1))
+    solution, work = np.zeros((batch, size)), np.empty((2, shocks * nodes))
+    _gmres(*operator, targets, tolerance, solution, space, triangle, work)
+    return np.ascontiguousarray(solution.reshape(batch, unknowns, shocks, nodes).swapaxes(0, 1))
 
 
 @kernel(**_FAST, inline="always")
@@ -57,18 +44,20 @@ def _apply(
     first: Array,
     weights: Array,
     row: int,
+    used: int,
     space: Array,
     step: int,
     work: Array,
 ) -> None:
     """Add to the next row of `space` what the expectations make of this one."""
-    _, unknowns, terms, points = left.shape
-    shocks = transition.shape[1]
-    nodes = points // shocks
+    unknowns, terms, _, points = left.shape
+    _, shocks, nodes = first.shape
     for term in range(terms):
+        if not used >> (term & 63) & 1:
+            continue
         for unknown in range(unknowns):
             for point in range(points):
-                product = right[row, term, unknown, point] * space[step, np.uintp(unknown * points + point)]
+                product = right[term, unknown, row, point] * space[step, np.uintp(unknown * points + point)]
                 work[0, point] = work[0, point] + product if unknown else product
         for shock in range(shocks):
             for later in range(shocks):
@@ -77,16 +66,18 @@ def _apply(
                     place = np.uintp(shock * nodes + node)
                     product = chance * work[0, np.uintp(later * nodes + node)]
                     work[1, place] = (work[1, place] if later else 0.0) + product
-        for point in range(points):
-            # A straight line has two weights, and to loop over them would cost more than the sum.
-            start, weight = first[row, point], weights[row, point]
-            total = weight[1] * work[1, np.uintp(start + 1)] + weight[0] * work[1, start]
-            for offset in range(2, len(weight)):
-                total += weight[np.uintp(offset)] * work[1, np.uintp(start + offset)]
-            work[0, point] = total
+        for shock in range(shocks):
+            for node in range(nodes):
+                # A straight line has two weights, and to loop over them would cost more than the sum.
+                place, start = np.uintp(shock * nodes + node), shock * nodes + first[row, shock, node]
+                total = weights[row, place, 0] * work[1, np.uintp(start)]
+                total += weights[row, place, 1] * work[1, np.uintp(start + 1)]
+                for offset in range(2, weights.shape[2]):
+                    total += weights[row, place, np.uintp(offset)] * work[1, np.uintp(start + offset)]
+                work[0, place] = total
         for unknown in range(unknowns):
             for point in range(points):
-                product = left[row, unknown, term, point] * work[0, point]
+                product = left[unknown, term, row, point] * work[0, point]
                 space[step + 1, np.uintp(unknown * points + point)] += product
 
 
@@ -98,62 +89,69 @@ def _gmres(
     first: Array,
     weights: Array,
     targets: Array,
-    goals: Array,
-    restart: int,
-    unsolved: Array,
+    tolerance: Array,
     solution: Array,
     space: Array,
     triangle: Array,
     work: Array,
 ) -> None:
-    """One cycle for each calibration that is `unsolved`, which adds to its `solution`.
+    """Add to each calibration's `solution` in cycles, and make it NaN if they do not reach the tolerance.
 
-    Step 0 finds the residual, and the steps after it fill the rows of `space` from 1 on with the Krylov
+    Step 0 of a cycle finds the residual, and later steps fill the rows of `space` from 1 on with the Krylov
     basis. Sharing one loop, and one call of `_apply`, halves the time that this takes to compile.
     """
     batch, size = targets.shape
     # Below the triangle lie the Givens rotations, and what they leave of the residual.
     cosine, sine, remainder = len(space) - 1, len(space), len(space) + 1
     for row in range(batch):
-        if not unsolved[row]:
-            continue
-        step, length, rest = 0, 1.0, 0.0
-        while True:
-            for index in range(size):
-                value = space[step, index] * (1 / length) if step else -solution[row, index]
-                space[step, index] = value
-                space[step + 1, index] = value if step else value + targets[row, index]
-            if step or restart:
-                _apply(left, right, transition, first, weights, row, space, step, work)
-            for earlier in range(1, step + 2):
-                overlap = 0.0
+        # One bit for each term that some equation uses. The others are only reported.
+        used, goal, unsolved = 0, 0.0, True
+        for unknown in range(len(left)):
+            for term in range(left.shape[1]):
+                for point in range(left.shape[3]):
+                    used |= (left[unknown, term, row, point] != 0) << (term & 63)
+        for restart in range(MAX_RESTARTS):
+            step, length, rest = 0, 1.0, 0.0
+            while True:
                 for index in range(size):
-                    overlap += space[step + 1, index] * space[earlier, index]
-                if earlier > step:
-                    length = np.sqrt(overlap)
+                    value = space[step, index] * (1 / length) if step else -solution[row, index]
+                    space[step, index] = value
+                    space[step + 1, index] = value if step else value + targets[row, index]
+                if step or restart:
+                    _apply(left, right, transition, first, weights, row, used, space, step, work)
+                for earlier in range(1, step + 2):
+                    overlap = 0.0
+                    for index in range(size):
+                        overlap += space[step + 1, index] * space[earlier, index]
+                    if earlier > step:
+                        length = np.sqrt(overlap)
+                        break
+                    triangle[step, earlier] = overlap
+                    for index in range(size):
+                        space[step + 1, index] -= overlap * space[earlier, index]
+                for earlier in range(1, step):
+                    upper, lower = triangle[step, earlier], triangle[step, earlier + 1]
+                    along, across = triangle[cosine, earlier], triangle[sine, earlier]
+                    triangle[step, earlier] = along * upper + across * lower
+                    triangle[step, earlier + 1] = along * lower - across * upper
+                if step:
+                    upper = triangle[step, step]
+                    triangle[step, step] = diagonal = np.sqrt(upper * upper + length * length)
+                    triangle[cosine, step], triangle[sine, step] = upper / diagonal, length / diagonal
+                    triangle[remainder, step], rest = rest * upper / diagonal, -rest * length / diagonal
+                else:
+                    rest, goal = length, goal if restart else tolerance[row] * length
+                unsolved = abs(rest) > goal
+                if not unsolved or step == len(space) - 2:
                     break
-                triangle[step, earlier] = overlap
+                step += 1
+            for later in range(step, 0, -1):
+                amount = triangle[remainder, later] / triangle[later, later]
+                for earlier in range(1, later):
+                    triangle[remainder, earlier] -= amount * triangle[later, earlier]
                 for index in range(size):
-                    space[step + 1, index] -= overlap * space[earlier, index]
-            for earlier in range(1, step):
-                upper, lower = triangle[step, earlier], triangle[step, earlier + 1]
-                along, across = triangle[cosine, earlier], triangle[sine, earlier]
-                triangle[step, earlier] = along * upper + across * lower
-                triangle[step, earlier + 1] = along * lower - across * upper
-            if step:
-                upper = triangle[step, step]
-                triangle[step, step] = diagonal = np.sqrt(upper * upper + length * length)
-                triangle[cosine, step], triangle[sine, step] = upper / diagonal, length / diagonal
-                triangle[remainder, step], rest = rest * upper / diagonal, -rest * length / diagonal
-            else:
-                rest = length
-            unsolved[row] = abs(rest) > goals[row]
-            if not unsolved[row] or step == len(space) - 2:
+                    solution[row, index] += amount * space[later, index]
+            if not unsolved:
                 break
-            step += 1
-        for later in range(step, 0, -1):
-            amount = triangle[remainder, later] / triangle[later, later]
-            for earlier in range(1, later):
-                triangle[remainder, earlier] -= amount * triangle[later, earlier]
-            for index in range(size):
-                solution[row, index] += amount * space[later, index]
+        for index in range(size if unsolved else 0):
+            solution[row, index] = np.nan

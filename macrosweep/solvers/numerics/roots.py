@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.parameters import Array
 
 Equations = Callable[[Array, Array], Array]

@@ -32,7 +32,7 @@ def is_built_in(model: Model) -> bool:
 def stack(parts: Iterable[Any], like: Array) -> Array:
     """Stack along a new first axis, broadcasting each part to the shape of `like`."""
     parts = list(parts)
-    stacked = np.empty((len(parts), *like.shape))
+    stacked = np.empty((len(parts), *like.shape), object if like.dtype == object else float)
     for row, part in enumerate(parts):
         stacked[row] = part
     return stacked
@@ -136,6 +136,20 @@ class Economy:
         return replace(self, p=self.p.map(lambda value: value.reshape(())[()]))
 
     @cached_property
+    def form(self) -> str | None:
+        """All that the equations' form depends on, as opposed to their numbers. None if a user wrote any."""
+        models = [type(each) for each in (self.model, *vars(self.model).values()) if isinstance(each, Model)]
+        if self.units is not None or not all(each.__module__.startswith("macrosweep.") for each in models):
+            return None
+        options = {name: ... if isinstance(each, np.ndarray) else each for name, each in vars(self.p).items()}
+        return repr((models, self.z.shape, options))
+
+    @cached_property
+    def work_space(self) -> dict[Any, Any]:
+        """Where each `Traced` function keeps its registers for this batch of one."""
+        return {}
+
+    @cached_property
     def z(self) -> Array:
         return self.chain.levels[:, :, None]
 
@@ -149,9 +163,9 @@ class Economy:
         return self.period(self.steady_state, np.ones_like(self.steady_state), self.steady_unknowns)
 
     @cached_property
-    def probes(self) -> list[Array]:
+    def probes(self) -> list[Any]:
         """Where to look for other solutions of a period. Empty if it has just one."""
-        return [self.measured_first(np.asarray(each)) for each in self.model.probes(self.p)]
+        return [self.measured_first(each) for each in self.model.probes(self.p)]
 
     def onto_limits(self, states: Array) -> Array:
         """States that are meant to lie on a limit can miss it by a rounding error. Put them on it."""
@@ -159,7 +173,7 @@ class Economy:
             states = np.where(np.abs(states - limit) < 1e-10 * self.state_unit, limit, states)
         return states
 
-    def measured_first(self, stated: Array) -> Array:
+    def measured_first(self, stated: Any) -> Any:
         """Values of the first unknown, from the model's own units to those of the stacks."""
         if self.units is None:
             return stated
@@ -177,7 +191,8 @@ class Economy:
             states = stack([states], unknowns[0])[0]
         now = Values(state=states, z=z, **dict(zip(self.unknown_names, self.stated(unknowns), strict=True)))
         vars(now).update(_broadcast({"next_state": NO_STATE, **self.model.period(self.p, now)}, states.shape))
-        now.next_state = np.ascontiguousarray(now.next_state, dtype=float)
+        if isinstance(states, np.ndarray):
+            now.next_state = np.ascontiguousarray(now.next_state, dtype=float)
         return now
 
     def unknowns_of(self, now: Values) -> Array:

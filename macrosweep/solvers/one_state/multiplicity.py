@@ -7,7 +7,9 @@ the largest first unknown, and the share of time spent in such states goes on re
 
 import numpy as np
 
+from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.rule import Rule
+from macrosweep.solvers.one_state.tracing import Expectations, Places, Traced, places
 from macrosweep.solvers.parameters import Array
 
 # A residual this far on the wrong side of zero is no rounding error.
@@ -22,21 +24,35 @@ def other_solutions(
     The first residual rises through the rule's own root, so a probe with the opposite sign shows another.
     """
     economy = rule.economy
-    smaller, larger = np.zeros((2, *unknowns.shape[1:]), dtype=bool)
+    if rule.beliefs is None:
+        where = states, economy.z, np.arange(0)
+        found = _probed.function(
+            economy, lambda _, following: rule.expected(following), where, unknowns, probes
+        )
+    else:
+        found = _probed(economy, rule.beliefs, places(economy, states), unknowns)
+    return found[0] > 0, found[1] > 0
 
-    def first_residual(first: Array | float) -> Array:
+
+@Traced
+def _probed(
+    economy: Economy, expected: Expectations, where: Places, unknowns: Array, probes: slice = slice(None)
+) -> Array:
+    states, z, shocks = where
+
+    def first_residual(trial: Array) -> Array:
+        now = economy.period(states, z, trial)
+        return economy.residuals(now, expected(shocks, now.next_state))[0]
+
+    smaller = larger = unknowns[0] < -np.inf
+    own = first_residual(unknowns) if economy.probes else 0.0
+    for probe in economy.probes[probes]:
         trial = unknowns.copy()
-        trial[0] = first
-        now = economy.period(states, economy.z, trial)
-        return economy.residuals(now, rule.expected(now.next_state))[0]
-
-    values = economy.probes[probes]
-    own = first_residual(unknowns[0]) if values else 0.0
-    for probe in values:
-        residual = first_residual(probe)
-        smaller |= (probe < unknowns[0]) & (residual > np.maximum(own, 0) + CLEARLY)
-        larger |= (probe > unknowns[0]) & (residual < np.minimum(own, 0) - CLEARLY)
-    return smaller, larger
+        trial[0] = probe
+        residual = first_residual(trial)
+        smaller = smaller | (trial[0] < unknowns[0]) & (residual > np.maximum(own, 0) + CLEARLY)
+        larger = larger | (trial[0] > unknowns[0]) & (residual < np.minimum(own, 0) - CLEARLY)
+    return np.array([smaller, larger])
 
 
 def share_of_time(rule: Rule) -> Array:
@@ -45,9 +61,10 @@ def share_of_time(rule: Rule) -> Array:
     if rule.is_linear or not economy.probes:
         return share
     now = rule.on_nodes.now
-    # Where nothing binds, the other solution would be the corner, which the first probe finds.
-    corner, _ = other_solutions(rule, now.state, economy.unknowns_of(now), slice(1))
-    suspect = np.any(corner, axis=(1, 2)) | economy.binding(now).any(axis=(0, 2, 3))
+    suspect = np.ravel(rule.on_nodes.binding.any(axis=(0, 2, 3)))
+    if not suspect.all():
+        # Where nothing binds, the other solution would be the corner, which the first probe finds.
+        suspect |= other_solutions(rule, now.state, economy.unknowns_of(now), slice(1))[0].any(axis=(1, 2))
     if suspect.any():
         part = rule.take(suspect)
         quadrature = part.quadrature

@@ -7,15 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.numerics.basis import Basis, Chebyshev, Stencil
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.numerics.krylov import solve_expectational
 from macrosweep.solvers.numerics.roots import solve_each
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.shocks import Chain
 
-MAX_HISTOGRAM_ROUNDS = 200_000
 DENSE_ENTRIES = 50_000
 LARGEST_TOTAL_WEIGHT = 5
 # In periods. A root nearer to 1 cannot be told from a unit root.
@@ -49,6 +48,10 @@ class Quadrature:
     def variables(self) -> Array:
         return self.economy.variables(self.now)
 
+    @cached_property
+    def binding(self) -> Array:
+        return self.economy.binding(self.now)
+
     @property
     def mass(self) -> Array:
         return self._distribution[0]
@@ -74,11 +77,13 @@ class Quadrature:
         return mass, settles & has_signs & (np.abs(mass.sum(axis=2) - chain.stationary).max(axis=1) < 1e-7)
 
     def _pushed_forward(self) -> Array:
+        # It loads Numba, which checking a spec does not need.
+        from macrosweep.solvers.numerics.histogram import settled
+
         chain, (first, weights) = self.economy.chain, self.stencil
         start = np.zeros(first.shape[1:])
-        nearest = np.abs(self.basis.nodes - self.economy.steady_state).argmin()
-        start[:, nearest] = chain.stationary[0]
-        return _histogram(np.ascontiguousarray(chain.transition[0]), first[0], weights[0], start)[None]
+        start[:, np.abs(self.basis.nodes - self.economy.steady_state).argmin()] = chain.stationary[0]
+        return settled(chain.transition[0], first[0], weights[0, ..., 1], start)[None]
 
     def mean(self, values: Array) -> Array:
         """The ergodic mean of values (..., batch, shock, node)."""
@@ -147,32 +152,3 @@ def _stays_on_grid(mass: Array, following: Array, beyond: Array) -> Array:
     weights, states = mass[reached], following[reached]
     spread = np.sqrt(weights @ (states - weights @ states) ** 2)
     return np.array([weights @ beyond[reached] <= LARGEST_ESCAPE * spread + 1e-9 * np.ptp(following)])
-
-
-@kernel(fastmath={"reassoc", "contract"})
-def _histogram(transition: Array, first: Array, weights: Array, mass: Array) -> Array:
-    """Push the mass forward until it settles; NaN if it never does."""
-    shocks, nodes = mass.shape
-    moved, following = np.empty_like(mass), np.empty_like(mass)
-    for _ in range(MAX_HISTOGRAM_ROUNDS):
-        moved[:] = 0.0
-        following[:] = 0.0
-        for shock in range(shocks):
-            for node in range(nodes):
-                # Vanishing mass is dropped before it turns into slow subnormal numbers.
-                if mass[shock, node] > 1e-30:
-                    cell = np.uint32(first[shock, node])
-                    moved[shock, cell] += mass[shock, node] * weights[shock, node, 0]
-                    moved[shock, cell + np.uint32(1)] += mass[shock, node] * weights[shock, node, 1]
-        change = 0.0
-        for later in range(shocks):
-            for shock in range(shocks):
-                chance = transition[shock, later]
-                for node in range(nodes):
-                    following[later, node] += chance * moved[shock, node]
-            for node in range(nodes):
-                change += abs(following[later, node] - mass[later, node])
-        mass, following = following, mass
-        if not change > 1e-11:
-            return mass / (mass.sum() + 0.0 * change)
-    return mass * np.nan

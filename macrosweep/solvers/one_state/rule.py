@@ -11,6 +11,7 @@ from macrosweep.solvers.numerics.basis import Basis, Bounds, Piecewise
 from macrosweep.solvers.one_state.bounds import scale_of
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.quadrature import Quadrature
+from macrosweep.solvers.one_state.tracing import Table
 from macrosweep.solvers.parameters import Array, Values
 
 # Fourth moments raise the degree of what is integrated.
@@ -37,6 +38,11 @@ class Rule:
         """The states at which the rule's accuracy was measured."""
         return self.checked or self.bounds
 
+    @property
+    def beliefs(self) -> Table | None:
+        """The expectations that agents hold, if a compiled pass can read them."""
+        return None
+
     def take(self, rows: Array | slice) -> Rule:
         """Keep some calibrations. Rules that hold a single one have nothing to drop."""
         return self
@@ -58,10 +64,12 @@ class Rule:
         economy = self.economy
         batch, shocks, points = next_states.shape
         states = next_states.reshape(batch, 1, -1)
-        terms = economy.terms(economy.period(states, economy.z, self.unknowns(states)))
-        return np.einsum(
-            "bzy,tbyzp->tbzp", economy.chain.transition, terms.reshape(-1, batch, shocks, shocks, points)
-        )
+        terms = self.terms(states).reshape(-1, batch, shocks, shocks, points)
+        return np.einsum("bzy,tbyzp->tbzp", economy.chain.transition, terms)
+
+    def terms(self, states: Array) -> Array:
+        """What yesterday's expectations were about."""
+        return self.economy.terms(self.economy.period(states, self.economy.z, self.unknowns(states)))
 
     def period(self, states: Array) -> Values:
         """The variables that need no expectations, and the next state."""

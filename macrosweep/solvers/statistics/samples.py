@@ -6,8 +6,8 @@ processor's cache, four variables at once.
 
 import numpy as np
 
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.numerics.lanes import WIDTH, any_above, load, load_first, log, padded, spread, store
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.lanes import WIDTH, any_above, load, load_first, log, padded, spread, store
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.statistics.filters import Detrending, hp_factors
 from macrosweep.solvers.statistics.moments import BATCHES, LEAST_VARIATION, MOMENTS

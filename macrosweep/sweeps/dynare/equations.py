@@ -9,8 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 from macrosweep.errors import InputError
-from macrosweep.solvers.equations import expressions
-from macrosweep.solvers.equations.expressions import (
+from macrosweep.solvers.equations.model import Equation
+from macrosweep.solvers.symbolic import expressions
+from macrosweep.solvers.symbolic.expressions import (
     Expectation,
     Expression,
     Number,
@@ -20,7 +21,6 @@ from macrosweep.solvers.equations.expressions import (
     substitute,
     walk,
 )
-from macrosweep.solvers.equations.model import Equation
 from macrosweep.sweeps.dynare.matlab.expressions import CHAINS
 from macrosweep.sweeps.dynare.scanner import Command, ModFile, options_of
 from macrosweep.sweeps.dynare.source import Place

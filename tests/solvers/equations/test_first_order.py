@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from macrosweep.schema import Status
-from macrosweep.solvers.equations.expressions import symbols
+from macrosweep.solvers.symbolic.expressions import symbols
 from tests.solvers.equations.written import Written, a, e, growth, new_keynesian, sweep, x, y, z
 
 

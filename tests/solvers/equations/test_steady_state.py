@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from macrosweep.schema import Status
-from macrosweep.solvers.equations.expressions import SteadyState
 from macrosweep.solvers.equations.model import Equation
+from macrosweep.solvers.symbolic.expressions import SteadyState
 from tests.solvers.equations.written import Written, a, e, growth, p, q, rho, sweep, x, y, z
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from macrosweep.schema import Status
-from macrosweep.solvers.equations.expressions import Expectation, SteadyState
+from macrosweep.solvers.symbolic.expressions import Expectation, SteadyState
 from tests.solvers.equations.written import Written, e, growth, rho, sweep, x, y, z
 
 RHO, SD = 0.8, 0.1

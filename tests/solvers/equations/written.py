@@ -4,10 +4,10 @@ import numpy as np
 
 from macrosweep.solvers.base_model import Variable
 from macrosweep.solvers.batch import result_layout, solve_points
-from macrosweep.solvers.equations.expressions import as_expression, symbols
 from macrosweep.solvers.equations.model import Calibration, Equation, EquationModel
 from macrosweep.solvers.parameters import Parameter
 from macrosweep.solvers.settings import Settings
+from macrosweep.solvers.symbolic.expressions import as_expression, symbols
 
 a, b, c, e, k, p, q, u, x, y, z = symbols("a b c e k p q u x y z")
 alpha, beta, rho, theta, unit = symbols("alpha beta rho theta unit")

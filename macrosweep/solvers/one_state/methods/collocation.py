@@ -6,6 +6,8 @@ alone. The Jacobian is then pointwise derivatives around (transition ⊗ interpo
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,6 @@ class Evaluation(NamedTuple):
     unknowns: Array
     now: Values
     terms: Array
-    on_node_expected: Array
     expected: Array
     residuals: Array
 
@@ -33,38 +34,35 @@ class Evaluation(NamedTuple):
         )
 
 
-def evaluate(economy: Economy, basis: Basis, unknowns: Array) -> Evaluation:
-    now = economy.period(basis.nodes, economy.z, unknowns)
-    terms = economy.terms(now)
-    on_node_expected = economy.expectation(terms)
-    expected = basis.interpolate(on_node_expected, now.next_state)
-    return Evaluation(unknowns, now, terms, on_node_expected, expected, economy.residuals(now, expected))
+class Slopes(NamedTuple):
+    """The derivatives at each node, on the first two axes."""
+
+    own: Array  # (residual, unknown), with the move of the next state
+    on_expected: Array  # (term, residual)
+    of_terms: Array  # (term, unknown)
+
+    @classmethod
+    def of(cls, economy: Economy, at: Evaluation, expected_at: Callable[[Array], Array]) -> Slopes:
+        own, of_terms = [], []
+        for moved, shift in nudges(at.unknowns):
+            now = economy.period(at.now.state, at.now.z, moved)
+            own.append((economy.residuals(now, expected_at(now.next_state)) - at.residuals) / shift)
+            of_terms.append((economy.terms(now) - at.terms) / shift)
+        on_expected = [
+            (economy.residuals(at.now, moved) - at.residuals) / shift for moved, shift in nudges(at.expected)
+        ]
+        return cls(np.array(own).swapaxes(0, 1), np.array(on_expected), np.array(of_terms).swapaxes(0, 1))
+
+    def system(self, residuals: Array) -> tuple[Array, Array, Array]:
+        """Newton's equations, as the `left`, `right` and `target` of `solve_expectational`."""
+        inverse = invert(self.own)
+        left = np.einsum("ij...,tj...->it...", inverse, self.on_expected)
+        return left, self.of_terms, -np.einsum("ij...,j...->i...", inverse, residuals)
 
 
-def newton_step(
-    economy: Economy, basis: Basis, at: Evaluation, tolerance: Array, drag: Array | None = None
-) -> Array:
-    """The step in the unknowns, from a linear system solved to a relative `tolerance`.
-
-    `drag` is added to the slope of the first residual in the first unknown, which is also made positive.
-    """
-    own, terms_slope = [], []
-    for moved, shift in nudges(at.unknowns):
-        now = economy.period(at.now.state, economy.z, moved)
-        expected = basis.interpolate(at.on_node_expected, now.next_state)
-        own.append((economy.residuals(now, expected) - at.residuals) / shift)
-        terms_slope.append((economy.terms(now) - at.terms) / shift)
-    on_expected = np.array(
-        [(economy.residuals(at.now, moved) - at.residuals) / shift for moved, shift in nudges(at.expected)]
-    )
-    if drag is not None:
-        # A node must weigh more than its successor, or rounding errors grow backwards along each path.
-        staying = economy.chain.transition.diagonal(axis1=1, axis2=2)[:, :, None]
-        successor = staying * (on_expected[:, 0] * terms_slope[0]).sum(axis=0)
-        own[0][0] = np.maximum(np.abs(own[0][0]) + drag, successor)
-    inverse, right = invert(np.array(own).swapaxes(0, 1)), np.array(terms_slope).swapaxes(0, 1)
-    left = np.einsum("ij...,tj...->it...", inverse, on_expected)
-    target = -np.einsum("ij...,j...->i...", inverse, at.residuals)
+def _newton_step(economy: Economy, basis: Basis, at: Evaluation, on_nodes: Array, tolerance: Array) -> Array:
+    """The step in the unknowns, from a linear system solved to a relative `tolerance`."""
+    left, right, target = Slopes.of(economy, at, partial(basis.interpolate, on_nodes)).system(at.residuals)
     stencil = basis.stencil(at.now.next_state)
     return solve_expectational(left, right, economy.chain.transition, stencil, target, tolerance)
 
@@ -79,21 +77,32 @@ def collocate(
     rows, trial, step = np.arange(len(economy)), guess, np.zeros_like(guess)
     halvings = np.zeros(len(economy), dtype=int)
     for iteration in range(max_iterations + 1):
-        at = evaluate(economy, basis, trial)
+        now = economy.period(basis.nodes, economy.z, trial)
+        terms = economy.terms(now)
+        on_nodes = economy.expectation(terms)
+        expected = basis.interpolate(on_nodes, now.next_state)
+        at = Evaluation(trial, now, terms, expected, economy.residuals(now, expected))
         size = np.abs(at.residuals).max(axis=0).reshape(len(rows), -1).max(axis=1)
         improved = size < best[rows]
         kept = rows[improved]
         best[kept], best_unknowns[:, kept] = size[improved], trial[:, improved]
-        best_expected[:, kept] = at.on_node_expected[:, improved]
+        best_expected[:, kept] = on_nodes[:, improved]
         halvings[rows] += ~improved
         live = np.flatnonzero((best[rows] > tolerance) & (halvings[rows] <= 4) & np.isfinite(best[rows]))
         if len(live) == 0 or iteration == max_iterations:
             break
         if len(live) < len(rows):
             rows, size, improved, step = rows[live], size[live], improved[live], step[:, live]
-            economy, basis, at = economy.take(live), basis.take(live), at.take(live)
+            economy, basis, at, on_nodes = (
+                economy.take(live),
+                basis.take(live),
+                at.take(live),
+                on_nodes[:, live],
+            )
         # Solving the linear system further than the next residual can show would be wasted.
         forcing = np.clip(np.maximum(0.1 * size, 0.1 * tolerance / size), 1e-7, 1e-2)
-        step = np.where(improved[:, None, None], newton_step(economy, basis, at, forcing), step / 2)
+        step = np.where(
+            improved[:, None, None], _newton_step(economy, basis, at, on_nodes, forcing), step / 2
+        )
         trial = best_unknowns[:, rows] + step
     return best_unknowns, best_expected, best

@@ -14,15 +14,15 @@ from functools import partial
 import numpy as np
 
 from macrosweep.schema import Status
+from macrosweep.solvers.kernels.compiling import kernel
 from macrosweep.solvers.markov.paths import chain_path
 from macrosweep.solvers.numerics.anderson import Anderson
 from macrosweep.solvers.numerics.basis import Bounds
-from macrosweep.solvers.numerics.compiling import kernel
 from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise, widening
 from macrosweep.solvers.one_state.methods.grid.judgement import Limits
-from macrosweep.solvers.one_state.methods.grid.pointwise import solve_period
+from macrosweep.solvers.one_state.methods.grid.pointwise import of_periods, solve_period
 from macrosweep.solvers.one_state.methods.grid.resolved import ResolvedRule
 from macrosweep.solvers.one_state.methods.outcome import NoSolution, Outcome
 from macrosweep.solvers.one_state.rule import Rule
@@ -163,22 +163,24 @@ def _iterate(
         expected, slope = np.empty((2, *terms.shape))
         for target, shift in ((expected, 0.0), (slope, nudge)):
             target[:, order] = np.einsum("py,typ->tp", chances[order], matches.at(tomorrow[order] + shift))
-        conditions = partial(_conditions, alone, tomorrow, expected, (slope - expected) / nudge)
+        conditions = of_periods(
+            economy, partial(_conditions, alone, tomorrow, expected, (slope - expected) / nudge)
+        )
 
-        unknowns = solve_period(economy, states, shocks, unknowns, conditions)
+        unknowns = solve_period(economy, np.array([states, z, shocks]), unknowns, conditions)
         now = alone.period(states, z, unknowns)
         # Each date's response to its own state lets the state be simulated without a loop over the model.
         moved = alone.period(
             states + 1e-4 * width,
             z,
-            solve_period(economy, states + 1e-4 * width, shocks, unknowns, conditions),
+            solve_period(economy, np.array([states + 1e-4 * width, z, shocks]), unknowns, conditions),
         )
         simulated = _forward(
             states,
             now.next_state,
             np.clip((moved.next_state - now.next_state) / (1e-4 * width), -0.999, 0.999),
         )
-        unknowns = solve_period(economy, simulated, shocks, unknowns, conditions)
+        unknowns = solve_period(economy, np.array([simulated, z, shocks]), unknowns, conditions)
         now = alone.period(simulated, z, unknowns)
 
         guess, outcome = np.vstack([states, terms]) / sizes, np.vstack([simulated, alone.terms(now)]) / sizes

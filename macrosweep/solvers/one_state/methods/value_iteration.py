@@ -20,9 +20,10 @@ from macrosweep.solvers.one_state import bounds
 from macrosweep.solvers.one_state.economy import Economy, stack
 from macrosweep.solvers.one_state.methods.grid import judgement, local, piecewise, widening
 from macrosweep.solvers.one_state.methods.grid.judgement import Limits
-from macrosweep.solvers.one_state.methods.grid.pointwise import Conditions, solve_period
+from macrosweep.solvers.one_state.methods.grid.pointwise import PeriodResiduals, of_periods, solve_period
 from macrosweep.solvers.one_state.methods.outcome import TOLERANCE, NoSolution, Outcome
 from macrosweep.solvers.one_state.rule import Rule
+from macrosweep.solvers.one_state.tracing import places
 from macrosweep.solvers.parameters import Array, Values
 from macrosweep.solvers.settings import SolverSettings
 
@@ -59,14 +60,11 @@ class GreedyRule(Rule):
             marginal_value = (3 * cubic * offset + 2 * square) * offset + slope
             return stack(alone.model.optimality(p, now, marginal_value), now.state)
 
-        flat = np.broadcast_to(states, guess.shape[1:]).ravel()
-        rising = _normalised(economy, conditions)
-        return solve_period(economy, flat, shocks, guess.reshape(len(guess), -1), rising, 1e-10).reshape(
-            guess.shape
-        )
+        rising, start = of_periods(economy, _normalised(economy, conditions)), guess.reshape(len(guess), -1)
+        return solve_period(economy, places(economy, states), start, rising, 1e-10).reshape(guess.shape)
 
 
-def _normalised(economy: Economy, conditions: Conditions) -> Conditions:
+def _normalised(economy: Economy, conditions: PeriodResiduals) -> PeriodResiduals:
     """The first-order conditions, with the scales and the sign that `Economy` gives to residuals."""
     if economy.units is None:
         return conditions

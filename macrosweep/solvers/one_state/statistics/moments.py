@@ -49,7 +49,7 @@ class Integrals:
 def integrate(rule: Rule, examined: smoothness.Smoothness) -> Integrals:
     """By the rule's own quadrature, and on finer histograms for the variables that it does not resolve."""
     (noise, misfit, unseen, hidden), quadrature, count = examined, rule.quadrature, len(examined.noise)
-    binds = 1.0 * rule.economy.binding(quadrature.now)
+    binds = 1.0 * quadrature.binding
     # Variables, and then constraints.
     rough = np.zeros((count + len(binds), len(rule.economy)), dtype=bool)
     negligible = np.repeat([NEGLIGIBLE, NEGLIGIBLE_BINDING], [count, len(binds)])
@@ -109,7 +109,7 @@ def _on_polynomials(
 
 
 def _integrands(quadrature: Quadrature, chosen: Array | slice = slice(None)) -> Array:
-    return np.concatenate([quadrature.variables, quadrature.economy.binding(quadrature.now)])[chosen]
+    return np.concatenate([quadrature.variables, quadrature.binding])[chosen]
 
 
 def _moments(quadrature: Quadrature, chosen: Array | slice = slice(None)) -> tuple[Array, Array]:

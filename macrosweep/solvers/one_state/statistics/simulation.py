@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.lanes import WIDTH, padded
 from macrosweep.solvers.markov.paths import chain_path
 from macrosweep.solvers.numerics.basis import Bounds, Piecewise
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.numerics.lanes import WIDTH, padded
 from macrosweep.solvers.one_state.bounds import StateScale, scale_of
 from macrosweep.solvers.one_state.rule import Rule
 from macrosweep.solvers.one_state.statistics.smoothness import Smoothness, open_to_jumps

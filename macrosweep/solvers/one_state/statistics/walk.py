@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.numerics.lanes import WIDTH, load, spread, store
+from macrosweep.solvers.kernels.cells import cell_of, guide_to, slots_of
+from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.lanes import WIDTH, load, spread, store
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import SimulationSettings
 
@@ -49,7 +50,7 @@ class TabulatedRule(NamedTuple):
         assert rows is not None
         periods, size = rows.shape
         places, shares = np.empty((size, periods), dtype=np.uint32), np.empty((size, periods))
-        guide = None if self.knots is None else _guide(self.knots)
+        guide = None if self.knots is None else guide_to(self.knots)
         _walk(self.knots, guide, self.next_state, np.full(size, self.start), rows, beyond, places, shares)
         length = (periods - settings.burn_in) // settings.aggregate
         used = settings.aggregate if settings.aggregation == "mean" else 1
@@ -58,12 +59,6 @@ class TabulatedRule(NamedTuple):
         first = settings.burn_in + settings.aggregate - used
         _observe(self.variables, places, shares, beyond, first, settings.aggregate, used, observed)
         return observed.swapaxes(0, 1)
-
-
-def _guide(knots: Array) -> Array:
-    """The cell at each of many evenly spaced states, from which the search for a state's cell starts."""
-    edges = np.linspace(knots[0], knots[-1], 4 * len(knots))
-    return np.clip(np.searchsorted(knots, edges) - 1, 0, len(knots) - 2)
 
 
 @kernel(**PLAIN_LOOPS)
@@ -79,20 +74,17 @@ def _walk(
 ) -> None:
     """Each period's place in the flattened table, and the share of the way to the next knot."""
     size, table = next_state.shape[1], next_state.flat
-    origin, density, last = 0.0, 1.0, size - 2.0
+    last = size - 2.0
     if knots is not None and guide is not None:
-        origin, density, last = knots[0], (len(guide) - 1) / (knots[-1] - knots[0]), len(guide) - 1.0
+        slots = slots_of(knots, guide)
     for period in range(len(rows)):
         for sample in range(len(states)):
             state = states[sample]
-            slot = (state - origin) * density
-            slot = slot if slot > 0 else 0.0
-            cell = np.intp(slot if slot < last else last)
+            inside = state if state > 0 else 0.0
+            cell = np.intp(inside if inside < last else last)
             share = state - cell
             if knots is not None and guide is not None:
-                cell = guide[cell]
-                while state > knots[cell + 1] and cell < size - 2:
-                    cell += 1
+                cell = cell_of(state, knots, guide, slots)
                 share = (state - knots[cell]) / (knots[cell + 1] - knots[cell])
             place = rows[period, sample] * size + cell
             places[sample, period], shares[sample, period] = place, share

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.solvers.equations.evaluation import NUMPY_FUNCTIONS, special_function
 from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.symbolic.evaluation import NUMPY_FUNCTIONS, special_function
 from macrosweep.sweeps.dynare.matlab.graph import Scalar, apply, baseline
 from macrosweep.sweeps.dynare.matlab.values import (
     EMPTY,

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from macrosweep.solvers.equations.evaluation import Evaluator
-from macrosweep.solvers.equations.expressions import Call, Expression, Symbol, substitute, walk
 from macrosweep.solvers.equations.projection.period.expectations import Separated, dated_names
 from macrosweep.solvers.equations.system import System
+from macrosweep.solvers.symbolic.evaluation import Evaluator
+from macrosweep.solvers.symbolic.expressions import Call, Expression, Symbol, substitute, walk
 
 
 class Constraint(NamedTuple):

@@ -13,8 +13,10 @@ from itertools import product
 from operator import add
 from typing import NamedTuple
 
-from macrosweep.solvers.equations.evaluation import Evaluator
-from macrosweep.solvers.equations.expressions import (
+from macrosweep.solvers.equations.system import System
+from macrosweep.solvers.symbolic.evaluation import Evaluator
+from macrosweep.solvers.symbolic.expressions import (
+    ONE,
     Call,
     Expression,
     Number,
@@ -24,9 +26,7 @@ from macrosweep.solvers.equations.expressions import (
     substitute,
     walk,
 )
-from macrosweep.solvers.equations.system import System
 
-ONE = Number(1.0)
 # A product of sums that has more terms than this stays whole.
 MAX_TERMS = 12
 

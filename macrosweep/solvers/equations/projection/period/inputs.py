@@ -7,21 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macrosweep.solvers.kernels.operations import aligned_registers
 from macrosweep.solvers.parameters import Array
 
-# In the kernel's order. In "chain", a factor of zero wins over an infinite one.
-# "curve" is log(1 + y x)/y, or x at y = 0, and "uncurve" undoes it.
-OPERATIONS = (
-    *("+", "-", "*", "/", "chain", "neg", "max", "min", "<", "<=", "^", "exp", "log", "curve", "uncurve"),
-    *("expm1", "log1p", "sqrt", "abs", "sign", "==", "!=", "cbrt", "erf", "normcdf", "normpdf"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
-)
 # Two vectors of four. All of them wait for the one that needs the most Newton steps, so more would be slower.
 PATHS_AT_ONCE = 8
 
 
 class Program(NamedTuple):
-    """One period. Steps have shape (step, 4): an operation, its result's register and its operands'.
+    """One period, as steps for the interpreter.
 
     Attributes
     ----------
@@ -130,8 +124,6 @@ class Space(NamedTuple):
 
 
 def _blocks(*counts: int) -> list[Array]:
-    """Zeros with so many rows each. A row fills one cache line, since a load across two is slow."""
-    flat = np.zeros((sum(counts) + 1) * PATHS_AT_ONCE)
-    first = -flat.ctypes.data // flat.itemsize % PATHS_AT_ONCE
-    rows = flat[first : first - PATHS_AT_ONCE].reshape(-1, PATHS_AT_ONCE)
+    """Zeros with so many rows each."""
+    rows = aligned_registers(sum(counts), PATHS_AT_ONCE)
     return [rows[start:end] for start, end in pairwise(accumulate(counts, initial=0))]

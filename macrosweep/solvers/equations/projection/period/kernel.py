@@ -4,7 +4,6 @@ A program is a list of arithmetic steps on registers, each of which holds one nu
 nothing is compiled for a model. Importing this module loads Numba.
 """
 
-# ruff: noqa: E701
 from __future__ import annotations
 
 import math
@@ -20,15 +19,15 @@ from macrosweep.solvers.equations.projection.period.inputs import (
     Space,
     TermSpace,
 )
-from macrosweep.solvers.numerics.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.numerics.lanes import WIDTH, load, spread, store, without_nan
+from macrosweep.solvers.kernels.compiling import INLINED, PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.interpreter import execute
+from macrosweep.solvers.kernels.lanes import WIDTH, load, spread, store
 from macrosweep.solvers.parameters import Array
 
 MAX_TRIALS = 80
 # A step this short is taken even uphill, which carries it across a kink.
 FORCED_SHARE = 2.0**-6
 _inner = kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
-_inlined = kernel(**PLAIN_LOOPS, no_cpython_wrapper=True, forceinline=True)
 # The rows of `Space.search`: the share of the step to try, the share that is one scale long, the length of a
 # reversed step, and the misfit to beat.
 _SHARE, _REACH, _LEAP, _BEST = range(4)
@@ -51,7 +50,7 @@ def solve_periods(
     `lagged` and `start` are (lagged variable or unknown, path), and `innovations` (innovation, period, path).
     """
     registers, alive, (_, periods, paths) = space.registers, space.alive, innovations.shape
-    run(program.setup, registers, alive)
+    _run(program.setup, registers, alive)
     for first in range(0, paths, PATHS_AT_ONCE):
         count = min(paths - first, PATHS_AT_ONCE)
         for path in range(PATHS_AT_ONCE):
@@ -67,10 +66,10 @@ def solve_periods(
             for row in range(len(innovations)):
                 for path in range(count):
                     registers[program.innovations[row], path] = innovations[row, period, first + path]
-            run(program.before, registers, alive)
+            _run(program.before, registers, alive)
             _newton(program, fitted, search, space, terms)
             _expect(program, fitted, registers, terms, alive, search.is_warm)
-            run(program.to_outputs, registers, alive)
+            _run(program.to_outputs, registers, alive)
             for row in range(len(lagged)):
                 _copy(space.state, row, registers, program.carried[row])
             for row in range(len(results)):
@@ -101,7 +100,7 @@ def _newton(program: Program, fitted: Fitted, search: Search, space: Space, term
         if not is_going or trial == MAX_TRIALS:
             break
         _expect(program, fitted, registers, terms, going, True)
-        run(program.to_residuals, registers, going)
+        _run(program.to_residuals, registers, going)
         for path in range(PATHS_AT_ONCE):
             if going[path]:
                 _choose_step(program, search, space, path)
@@ -111,7 +110,7 @@ def _newton(program: Program, fitted: Fitted, search: Search, space: Space, term
         _copy(solution, row, registers, program.unknowns[row])
 
 
-@_inlined
+@kernel(**INLINED)
 def _choose_step(program: Program, search: Search, space: Space, path: int) -> None:
     """Take the trial and find the next step, or halve the last one if it did not lower the residuals.
 
@@ -149,7 +148,7 @@ def _choose_step(program: Program, search: Search, space: Space, path: int) -> N
         state[_SHARE, path], state[_BEST, path] = -min(1.0, state[_LEAP, path] / length), 1e300
 
 
-@_inlined
+@kernel(**INLINED)
 def _eliminate(system: Array) -> tuple[float, float]:
     """Solve an augmented system into its last column. Return its length, and the determinant's sign."""
     count, length, sign = len(system), 0.0, 1.0
@@ -181,7 +180,7 @@ def _expect(
     program: Program, fitted: Fitted, registers: Array, space: TermSpace, active: Array, with_slopes: bool
 ) -> None:
     """Work out the arguments, and write the fitted expectations there."""
-    run(program.to_arguments, registers, active)
+    _run(program.to_arguments, registers, active)
     for row in range(len(space.arguments)):
         _copy(space.arguments, row, registers, program.arguments[row])
     is_inside, size = _monomials(fitted, space, active), len(fitted.rotation)
@@ -250,7 +249,7 @@ def _monomials(fitted: Fitted, space: TermSpace, active: Array) -> bool:
     return is_inside
 
 
-@_inlined
+@kernel(**INLINED)
 def _sum(weights: Array, values: Array, start: Any) -> Any:
     low, high = start
     for row in range(len(weights)):
@@ -261,74 +260,18 @@ def _sum(weights: Array, values: Array, start: Any) -> Any:
     return low, high
 
 
-@_inlined
+@kernel(**INLINED)
 def _put(values: Array, row: int, lanes: Any) -> None:
     store(values, (row, 0), lanes[0])
     store(values, (row, WIDTH), lanes[1])
 
 
-@_inlined
+@kernel(**INLINED)
 def _copy(target: Array, row: int, source: Array, other: int) -> None:
     _put(target, row, (load(source, (other, 0)), load(source, (other, WIDTH))))
 
 
-@kernel(**PLAIN_LOOPS)
-def run(steps: Array, registers: Array, active: Array) -> None:
-    """Arithmetic runs on all the paths, in vector instructions, and the rest on the active ones."""
+@_inner
+def _run(steps: Array, registers: Array, active: Array) -> None:
     for index in range(len(steps)):
-        operation, out, left, right = steps[index, 0], steps[index, 1], steps[index, 2], steps[index, 3]
-        a, b = load(registers, (left, 0)), load(registers, (left, WIDTH))
-        c, d = load(registers, (right, 0)), load(registers, (right, WIDTH))
-        # fmt: off
-        match operation:
-            case 0: _put(registers, out, (a + c, b + d))
-            case 1: _put(registers, out, (a - c, b - d))
-            case 2: _put(registers, out, (a * c, b * d))
-            case 3: _put(registers, out, (a / c, b / d))
-            case 4: _put(registers, out, (without_nan(a * c), without_nan(b * d)))
-            case 5: _put(registers, out, (-1.0 * a, -1.0 * b))
-            case _:
-                for path in range(PATHS_AT_ONCE):
-                    if active[path]:
-                        x, y = registers[left, path], registers[right, path]
-                        registers[out, path] = _scalar(operation, x, y)
-        # fmt: on
-
-
-@_inlined
-def _scalar(operation: int, x: float, y: float) -> float:
-    # fmt: off
-    match operation:
-        case 6: return x if x > y or x != x else y
-        case 7: return x if x < y or x != x else y
-        case 8: return 1.0 * (x < y)
-        case 9: return 1.0 * (x <= y)
-        case 10: return x if y == 1 else 1 / x if y == -1 else x * x if y == 2 else math.pow(x, y)
-        case 11: return math.exp(x)
-        case 12: return math.log(x)
-        case 13: return math.log(1 + y * x) / y if y else x
-        case 14: return (math.exp(y * x) - 1) / y if y else x
-        case 15: return math.expm1(x)
-        case 16: return math.log1p(x)
-        case 17: return math.sqrt(x)
-        case 18: return abs(x)
-        case 19: return float(np.sign(x))
-        case 20: return 1.0 * (x == y)
-        case 21: return 1.0 * (x != y)
-        case 22: return float(np.cbrt(x))
-        case 23: return math.erf(x)
-        case 24: return math.erfc(-x / math.sqrt(2)) / 2
-        case 25: return math.exp(-x * x / 2) / math.sqrt(2 * math.pi)
-        case 26: return math.sin(x)
-        case 27: return math.cos(x)
-        case 28: return math.tan(x)
-        case 29: return math.asin(x)
-        case 30: return math.acos(x)
-        case 31: return math.atan(x)
-        case 32: return math.sinh(x)
-        case 33: return math.cosh(x)
-        case 34: return math.tanh(x)
-        case 35: return math.asinh(x)
-        case 36: return math.acosh(x)
-    # fmt: on
-    return math.atanh(x)
+        execute(steps, index, registers, active, PATHS_AT_ONCE)

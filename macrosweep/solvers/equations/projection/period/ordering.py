@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 
-from macrosweep.solvers.equations.expressions import Call, Expression, Number, Symbol, call, fold
 from macrosweep.solvers.equations.projection.period.expectations import Separated, dated_names
+from macrosweep.solvers.symbolic.expressions import Call, Expression, Number, Symbol, call, fold
 
 
 def solved_for(residual: Expression, name: str) -> Expression | None:

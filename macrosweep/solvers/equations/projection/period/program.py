@@ -13,14 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrosweep.solvers.equations.expressions import Expression, Number, Symbol, call, substitute
 from macrosweep.solvers.equations.projection.period.constraints import Constraint, kinks, numbered
-from macrosweep.solvers.equations.projection.period.expectations import ONE, Separated
+from macrosweep.solvers.equations.projection.period.expectations import Separated
 from macrosweep.solvers.equations.projection.period.inputs import Program
 from macrosweep.solvers.equations.projection.period.ordering import ordered
-from macrosweep.solvers.equations.projection.period.steps import Registers, Tangents, combined, tangents
 from macrosweep.solvers.equations.system import System
 from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.symbolic.expressions import ONE, Expression, Number, Symbol, call, substitute
+from macrosweep.solvers.symbolic.registers import Registers
+from macrosweep.solvers.symbolic.tangents import Tangents, combined, tangents
 
 ZERO = Number(0.0)
 

@@ -9,11 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from macrosweep.solvers.equations.derivatives import Derivatives
-from macrosweep.solvers.equations.evaluation import Evaluator, sizes
 from macrosweep.solvers.equations.projection.period.expectations import Separated, dated_names
 from macrosweep.solvers.equations.projection.period.program import Bound, Programs
 from macrosweep.solvers.equations.system import System
 from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.symbolic.evaluation import Evaluator, sizes
 
 
 class Period:

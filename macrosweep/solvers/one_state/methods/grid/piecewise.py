@@ -7,6 +7,7 @@ import numpy as np
 from macrosweep.solvers.numerics.basis import Bounds
 from macrosweep.solvers.one_state.methods.outcome import NoSolution
 from macrosweep.solvers.one_state.rule import Rule
+from macrosweep.solvers.one_state.tracing import outcome, places
 from macrosweep.solvers.parameters import Array
 
 # The ergodic set leaves out this much probability at each end.
@@ -19,10 +20,11 @@ def starting_unknowns(guess: Rule, nodes: Array) -> Array:
     economy = guess.economy
     unknowns = guess.unknowns(np.clip(nodes, *guess.bounds))
     unknowns = np.where(np.isnan(unknowns), economy.steady_unknowns, unknowns)
+    where = places(economy, nodes)
     for retreat in 0.05 * 1.3 ** np.arange(12):
-        now = economy.period(nodes, economy.z, unknowns)
-        infeasible = np.isnan(economy.terms(now)).any(axis=0) | (
-            economy.onto_limits(now.next_state) < economy.model.state_limits[0]
+        found = outcome(economy, None, where, unknowns)
+        infeasible = np.isnan(found[1:]).any(axis=0) | (
+            economy.onto_limits(found[0]) < economy.model.state_limits[0]
         )
         if not infeasible.any():
             break
@@ -55,4 +57,4 @@ def importance(rule: Rule, cover: Bounds | None) -> Array:
 
 
 def is_kinked(rule: Rule) -> bool:
-    return bool(rule.economy.binding(rule.on_nodes.now).any())
+    return bool(rule.on_nodes.binding.any())

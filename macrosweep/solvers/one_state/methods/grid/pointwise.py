@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from macrosweep.solvers.numerics.roots import find_root, solve_kinked_system, solve_system
 from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.multiplicity import CLEARLY
+from macrosweep.solvers.one_state.tracing import Expectations, Places, Traced, places
 from macrosweep.solvers.parameters import Array, Values
 
-# The residuals at trial values of a period, for the listed problems.
-Conditions = Callable[[Values, Array], Array]
 # The residuals at trial unknowns (unknown, problem), for the listed problems.
 Residuals = Callable[[Array, Array], Array]
+# The residuals of periods at some `places`, with each problem's state, z and shock index.
+Conditions = Callable[[Array], Residuals]
+# The same as `Residuals`, at the values that a period takes under the trial.
+PeriodResiduals = Callable[[Values, Array], Array]
 STRIDE = 0.05
 MAX_ITERATIONS = 60
 MAX_STAGES = 30
@@ -23,35 +25,28 @@ MAX_STAGES = 30
 
 def solve_period(
     economy: Economy,
-    states: Array,
-    shocks: Array,
+    where: Array,
     guess: Array,
     conditions: Conditions,
     tolerance: Array | float = 1e-11,
     promotions: Array | None = None,
 ) -> Array:
-    """The unknowns (unknown, problem) of one calibration at flat lists of states and shock indices.
+    """The unknowns (unknown, problem) of one calibration at some `places`.
 
     Where a period has several solutions, this finds the stable one nearest the guess. A problem with
     `promotions` left moves on to its largest solution, and spends one if that is another. A problem that
     is not solved gives NaN.
     """
-    alone, z = economy.alone, economy.chain.levels[0][shocks]
-
-    def residuals(trial: Array, rows: Array) -> Array:
-        return conditions(alone.period(states[rows], z[rows], trial), rows)
-
+    residuals = conditions(where)
     if economy.probes:
         return _among_several(
-            residuals, guess, np.array([each.item() for each in economy.probes]), tolerance, promotions
+            residuals, guess, np.concatenate(economy.probes, axis=None), tolerance, promotions
         )
     precision = float(np.min(tolerance))
     solved = _only_solution(residuals, guess, precision)
-    lost = np.flatnonzero(np.isnan(solved).any(axis=0) & np.isfinite(states))
+    lost = np.flatnonzero(np.isnan(solved).any(axis=0) & np.isfinite(where[0]))
     if len(lost):
-        solved[:, lost] = _from_steady_state(
-            alone, states[lost], z[lost], lambda now, rows: conditions(now, lost[rows]), precision
-        )
+        solved[:, lost] = _from_steady_state(economy, where, lost, conditions, precision)
     return solved
 
 
@@ -88,20 +83,20 @@ def _only_solution(residuals: Residuals, guess: Array, precision: float) -> Arra
 
 
 def _from_steady_state(
-    alone: Economy, states: Array, z: Array, conditions: Conditions, precision: float
+    economy: Economy, where: Array, lost: Array, conditions: Conditions, precision: float
 ) -> Array:
-    """Carry the steady state's solution to each problem in stages, which stay inside the model's domain."""
-    rest, count = alone.steady_state.item(), len(states)
+    """Carry the steady state's solution to each `lost` problem, in stages inside the model's domain."""
+    rest, count = np.array([[economy.steady_state.item()], [1.0]]), len(lost)
 
-    def on_the_way(shares: Array, problems: Array, trial: Array, rows: Array) -> Array:
-        share, chosen = shares[rows], problems[rows]
-        now = alone.period(
-            share * states[chosen] + (1 - share) * rest, share * z[chosen] + (1 - share), trial
-        )
-        return conditions(now, chosen) - (1 - share) * at_rest[:, chosen]
+    def on_the_way(shares: Array, problems: Array) -> Residuals:
+        moved, chosen = where.copy(), lost[problems]
+        moved[:2, chosen] = shares * where[:2, chosen] + (1 - shares) * rest
+        residuals, offset = conditions(moved), (1 - shares) * at_rest[:, problems]
+        return lambda trial, rows: residuals(trial, chosen[rows]) - offset[:, rows]
 
-    unknowns = np.repeat(alone.steady_unknowns[:, 0, 0], count, axis=1)
-    at_rest = conditions(alone.period(np.full(count, rest), np.ones(count), unknowns), np.arange(count))
+    unknowns, everyone = np.repeat(economy.steady_unknowns[:, 0, 0], count, axis=1), np.arange(count)
+    at_rest = np.zeros_like(unknowns)
+    at_rest = on_the_way(np.zeros(count), everyone)(unknowns, everyone)
     # Each stage covers the share `pace` of the way that is left.
     done, pace, trend = np.zeros(count), np.full(count, 0.25), np.zeros_like(unknowns)
     for _ in range(MAX_STAGES):
@@ -110,7 +105,7 @@ def _from_steady_state(
             break
         shares = 1 - (1 - done[live]) * (1 - pace[live])
         guess = unknowns[:, live] + trend[:, live] * (shares - done[live])
-        solved = _only_solution(partial(on_the_way, shares, live), guess, precision)
+        solved = _only_solution(on_the_way(shares, live), guess, precision)
         found = np.isfinite(solved).all(axis=0)
         pace[live] = np.where(found, np.minimum(2 * pace[live], 1), pace[live] / 4)
         moved = live[found]
@@ -139,13 +134,14 @@ def _among_several(
     unknowns[0] = find_root(first_residual, guess[0], tolerance=tolerance, stride=STRIDE)
     if promotions is None:
         return unknowns
-    problems, which = np.nonzero((promotions > 0)[:, None] & (probes > unknowns[0, :, None]))
-    settled = unknowns.copy()
+    settled, starts = unknowns.copy(), np.full(guess.shape[1], -np.inf)
+    above = np.where(promotions > 0, unknowns[0], np.inf)
+    by_probe = [(above < probe).nonzero()[0] for probe in probes]
+    problems, trials = np.concatenate(by_probe), probes.repeat([len(each) for each in by_probe])
     if len(problems) == 0:
         return settled
-    below_a_root = first_residual(probes[which], problems) < -max(CLEARLY, np.min(tolerance))
-    starts = np.full(guess.shape[1], -np.inf)
-    np.maximum.at(starts, problems[below_a_root], probes[which[below_a_root]])
+    below_a_root = (first_residual(trials, problems) < -max(CLEARLY, np.min(tolerance))).nonzero()
+    np.maximum.at(starts, problems[below_a_root], trials[below_a_root])
     rows = np.flatnonzero(starts > -np.inf)
     if len(rows):
         unknowns[0, rows] = find_root(
@@ -163,7 +159,7 @@ def solve_on_grid(
     economy: Economy,
     states: Array,
     guess: Array,
-    expected: Callable[[Array, Array], Array],
+    expected: Expectations,
     tolerance: Array | float = 1e-11,
     promotions: Array | None = None,
     drag: float = 0.0,
@@ -172,16 +168,32 @@ def solve_on_grid(
 
     `drag` holds the first unknown back towards its guess, and so changes no fixed point.
     """
-    shocks = np.repeat(np.arange(guess.shape[2]), guess.shape[3])
+    start = guess.reshape(len(guess), -1)
 
-    def conditions(now: Values, rows: Array) -> Array:
-        residuals = economy.alone.residuals(now, expected(shocks[rows], now.next_state))
-        if drag:
-            residuals[0] += drag * (economy.unknowns_of(now)[0] - guess[0].ravel()[rows])
-        return residuals
+    def conditions(where: Array) -> Residuals:
+        residuals = _residuals.at(economy, expected, where, len(guess))
 
-    flat = np.broadcast_to(states, guess.shape[1:]).ravel()
-    solved = solve_period(
-        economy, flat, shocks, guess.reshape(len(guess), -1), conditions, tolerance, promotions
-    )
+        def held_back(trial: Array, rows: Array) -> Array:
+            found = residuals(trial, rows)
+            found[0] += drag * (trial[0] - start[0, rows])
+            return found
+
+        return held_back if drag else residuals
+
+    solved = solve_period(economy, places(economy, states), start, conditions, tolerance, promotions)
     return solved.reshape(guess.shape)
+
+
+@Traced
+def _residuals(economy: Economy, expected: Expectations, where: Places, unknowns: Array) -> Array:
+    states, z, shocks = where
+    now = economy.period(states, z, unknowns)
+    return economy.residuals(now, expected(shocks, now.next_state))
+
+
+def of_periods(economy: Economy, residuals: PeriodResiduals) -> Conditions:
+    def conditions(where: Array) -> Residuals:
+        states, z, _ = where
+        return lambda trial, rows: residuals(economy.alone.period(states[rows], z[rows], trial), rows)
+
+    return conditions

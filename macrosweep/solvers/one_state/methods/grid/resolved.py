@@ -9,8 +9,10 @@ import numpy as np
 
 from macrosweep.solvers.numerics.basis import Piecewise
 from macrosweep.solvers.one_state.bounds import StateScale, scale_of
+from macrosweep.solvers.one_state.economy import Economy
 from macrosweep.solvers.one_state.methods.grid.pointwise import solve_on_grid
 from macrosweep.solvers.one_state.rule import InterpolatedRule
+from macrosweep.solvers.one_state.tracing import Expectations, Places, Table, Traced, outcome, places
 from macrosweep.solvers.parameters import Array, Values
 
 
@@ -37,7 +39,13 @@ class ResolvedRule(InterpolatedRule):
     def respond(
         self, states: Array, guess: Array, tolerance: Array | float, promotions: Array | None = None
     ) -> Array:
-        return solve_on_grid(self.economy, states, guess, self.expected_at, tolerance, promotions)
+        return solve_on_grid(
+            self.economy, states, guess, self.beliefs or self.expected_at, tolerance, promotions
+        )
+
+    @cached_property
+    def beliefs(self) -> Table | None:
+        return Table(self.basis, self.on_node_expected)
 
     def expected_at(self, shocks: Array, next_states: Array) -> Array:
         """The expectations (term, pair) at a flat list of shock indices and next states."""
@@ -49,6 +57,9 @@ class ResolvedRule(InterpolatedRule):
         return self.expected_at(np.arange(shocks).repeat(next_states.shape[2]), flat).reshape(
             terms, 1, shocks, -1
         )
+
+    def terms(self, states: Array) -> Array:
+        return outcome(self.economy, None, places(self.economy, states), self.unknowns(states))[1:]
 
     def period(self, states: Array) -> Values:
         now = super().period(states)
@@ -78,15 +89,16 @@ class ResolvedRule(InterpolatedRule):
     def interpolation_errors(self) -> Array:
         """For each cell, the largest Euler error of a period that leaves the state at its middle."""
         economy, middles = self.economy, self.basis.between_nodes
-        now = self.period(middles)
-        held, implied = self.expected(middles), economy.expectation(economy.terms(now))
+        held = self.expected(middles)
         if self._is_judged_by_mistakes:
-            return self._largest_mistakes(now, held, implied).max(axis=(0, 1))
-        expected = self.expected(now.next_state)
-        errors = np.abs(
-            economy.residuals(now, expected + (implied - held)) - economy.residuals(now, expected)
+            now = self.period(middles)
+            return self._largest_mistakes(now, held, economy.expectation(economy.terms(now))).max(axis=(0, 1))
+        unknowns, where = self.unknowns(middles), places(economy, middles)
+        mistakes = economy.expectation(outcome(economy, None, where, unknowns)[1:]) - held
+        errors = _effects(
+            economy, self.beliefs or self.expected_at, where, np.concatenate([unknowns, mistakes])
         )
-        return np.nan_to_num(errors, nan=np.inf).max(axis=(0, 1, 2))
+        return np.where(np.isnan(errors), np.inf, errors).max(axis=(0, 1, 2))
 
     @cached_property
     def signs(self) -> Array:
@@ -109,6 +121,15 @@ class ResolvedRule(InterpolatedRule):
         return np.where(np.isnan(sizes), np.inf, sizes)
 
 
+@Traced
+def _effects(economy: Economy, expected_at: Expectations, where: Places, inputs: Array) -> Array:
+    """How far mistakes in the expectations move the residuals. The inputs are the unknowns, then those."""
+    (states, z, shocks), count = where, len(economy.unknown_names)
+    now = economy.period(states, z, inputs[:count])
+    expected = expected_at(shocks, now.next_state)
+    return abs(economy.residuals(now, expected + inputs[count:]) - economy.residuals(now, expected))
+
+
 class LogLinearRule(ResolvedRule):
     """Expectations of one sign are linear in logs, against the state as its limits stretch it.
 
@@ -116,8 +137,10 @@ class LogLinearRule(ResolvedRule):
     its sign beyond the grid, where a straight line would lead the period to roots that make no sense.
     """
 
+    beliefs = None
+
     def expected_at(self, shocks: Array, next_states: Array) -> Array:
-        values = self.stretched_basis.interpolate_rows(self._table, shocks, self.stretch(next_states))
+        values = self.stretched_basis.interpolate_rows(self._in_logs, shocks, self.stretch(next_states))
         signs = self.signs[:, 0, 0]
         return np.where(signs, signs * np.exp(values), values)
 
@@ -132,7 +155,7 @@ class LogLinearRule(ResolvedRule):
         return Piecewise(self.stretch(self.basis.knots))
 
     @cached_property
-    def _table(self) -> Array:
+    def _in_logs(self) -> Array:
         return np.where(self.signs, np.log(np.abs(self.on_node_expected)), self.on_node_expected)
 
     @cached_property

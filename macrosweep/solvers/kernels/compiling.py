@@ -12,6 +12,8 @@ PLAIN_LOOPS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
 }
+# The same for one that only other kernels call, and that becomes part of them.
+INLINED = PLAIN_LOOPS | {"no_cpython_wrapper": True, "forceinline": True}
 # Each hears a kernel's module just before it is compiled, and whether the result will be kept on disk.
 before_compiling: list[Callable[[str, bool], None]] = []
 
@@ -32,7 +34,7 @@ class _Kernel:
     def _compiled(self) -> Any:
         from numba import njit
 
-        from macrosweep.solvers.numerics.compile_cache import disk_cache
+        from macrosweep.solvers.kernels.compile_cache import disk_cache
 
         compiled: Any = njit(**self._options)(self._function)
         if cache := disk_cache(self._function):

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
+
+import numpy as np
 
 T = TypeVar("T")
 
@@ -44,6 +47,11 @@ class Expression:
     __pow__, __rpow__ = _operator("^"), _operator("^", reflected=True)
     __lt__, __gt__ = _operator("<"), _operator("<", reflected=True)
     __le__, __ge__ = _operator("<="), _operator("<=", reflected=True)
+    __and__ = __rand__ = _operator("*")
+    __or__ = __ror__ = _operator("max")
+
+    # To NumPy an expression is one number, so that code which was written for arrays can be traced.
+    shape, dtype = (), np.dtype(object)
 
     def __neg__(self) -> Call:
         return call("neg", self)
@@ -51,10 +59,16 @@ class Expression:
     def __abs__(self) -> Call:
         return call("abs", self)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any) -> Call:
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any) -> Any:
         if method != "__call__" or ufunc.__name__ not in _FROM_NUMPY:
             return NotImplemented
-        return call(_FROM_NUMPY[ufunc.__name__], *inputs)
+        build = partial(call, _FROM_NUMPY[ufunc.__name__])
+        if any(isinstance(each, np.ndarray) and each.ndim and each.dtype == object for each in inputs):
+            return np.frompyfunc(build, len(inputs), 1)(*map(np.asarray, inputs))
+        return build(*inputs)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, named: Any) -> Call:
+        return call("where", *arguments) if function is np.where and len(arguments) == 3 else NotImplemented
 
     def __call__(self, lead: int) -> Expression:
         """Date a variable or an innovation `lead` periods later: `k(-1)`, `c(+1)`."""
@@ -98,6 +112,9 @@ class Expectation(Expression):
 
     lead: int
     argument: Expression
+
+
+ONE = Number(1.0)
 
 
 def symbols(names: str) -> tuple[Symbol, ...]:

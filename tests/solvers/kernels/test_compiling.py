@@ -6,8 +6,10 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from macrosweep.solvers.kernels import compile_cache
+
 SOURCE = """
-from macrosweep.solvers.numerics.compiling import kernel
+from macrosweep.solvers.kernels.compiling import kernel
 
 @kernel()
 def double(x):
@@ -47,3 +49,10 @@ def test_a_kernel_may_call_another_that_has_not_run_yet(tmp_path, monkeypatch):
     (tmp_path / "nested_loops.py").write_text(SOURCE + "\n@kernel()\ndef odd(x):\n    return double(x) + 1\n")
     monkeypatch.syspath_prepend(tmp_path)
     assert importlib.import_module("nested_loops").odd(2) == 5
+
+
+def test_compiled_code_is_not_reused_after_the_shared_kernels_change(load_kernel, tmp_path, monkeypatch):
+    for shared in ("before", "before", "after"):
+        monkeypatch.setattr(compile_cache, "_shared_code", shared.strip)
+        assert load_kernel()(2) == 4
+    assert len(list(tmp_path.glob("__pycache__/*.nbc"))) == 2

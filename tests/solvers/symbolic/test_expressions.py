@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from macrosweep.solvers.equations.derivatives import Derivatives
-from macrosweep.solvers.equations.evaluation import Evaluator, sizes
-from macrosweep.solvers.equations.expressions import FUNCTIONS, call
+from macrosweep.solvers.symbolic.evaluation import Evaluator, sizes
+from macrosweep.solvers.symbolic.expressions import FUNCTIONS, call
 from tests.solvers.equations.written import a, x, y
 
 

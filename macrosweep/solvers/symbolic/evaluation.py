@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.solvers.equations.expressions import (
+from macrosweep.solvers.parameters import Array
+from macrosweep.solvers.symbolic.expressions import (
     FUNCTIONS,
     NUMPY_NAMES,
     Call,
@@ -18,7 +19,6 @@ from macrosweep.solvers.equations.expressions import (
     fold,
     walk,
 )
-from macrosweep.solvers.parameters import Array
 
 
 def special_function(name: str) -> Callable[..., Array]:

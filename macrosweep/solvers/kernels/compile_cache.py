@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache
@@ -11,6 +14,9 @@ class _OptionalCache(FunctionCache):
     """A full disk or an unreadable file costs a compilation, not the solve."""
 
     on_miss: Callable[[], None]
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return super()._index_key(sig, codegen), _shared_code()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(OSError):
@@ -22,6 +28,12 @@ class _OptionalCache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):
             super().save_overload(sig, data)
+
+
+@cache
+def _shared_code() -> str:
+    """Numba notices a change only to a kernel's own file, but what it calls from here is compiled into it."""
+    return sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()
 
 
 def disk_cache(function: Callable[..., Any]) -> _OptionalCache | None:

@@ -14,6 +14,9 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from macrosweep.solvers.kernels import vectors
+from macrosweep.solvers.kernels.vectors import Vector
+
 # A kernel calls these functions without their first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
@@ -47,11 +50,6 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     )
 
 
-def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
-    kind = ir.FunctionType(result, [each.type for each in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
 @intrinsic
 def spread(typing: Any, number: Any) -> Any:
     """The same float in every lane."""
@@ -71,10 +69,9 @@ def load_first(typing: Any, array: Any, index: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         counts = _spread(builder, arguments[2])
         wanted = builder.icmp_signed("<", counts.type(list(range(WIDTH))), counts)
-        address = _address(context, builder, signature, arguments)
-        return _call(
-            builder, "llvm.masked.load", _VECTOR, [address, ir.IntType(32)(8), wanted, _VECTOR(None)]
-        )
+        given = [_address(context, builder, signature, arguments), ir.IntType(32)(8), wanted, _VECTOR(None)]
+        kind = ir.FunctionType(_VECTOR, [each.type for each in given])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.masked.load"), given)
 
     return _LANES(array, index, types.intp), generate
 
@@ -99,22 +96,10 @@ def any_above(typing: Any, lanes: Any, limit: Any) -> Any:
 
 
 @intrinsic
-def without_nan(typing: Any, lanes: Any) -> Any:
-    """Zero in place of NaN."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("==", *arguments, *arguments), *arguments, _VECTOR(None))
-
-    return _LANES(lanes), generate
-
-
-@intrinsic
 def log(typing: Any, lanes: Any) -> Any:
-    """The logarithm. It is no vector instruction, and takes as long as four."""
-    name = f"llvm.log.v{WIDTH}f64"
-    return _LANES(lanes), lambda context, builder, signature, arguments: _call(
-        builder, name, _VECTOR, arguments
-    )
+    return _LANES(
+        lanes
+    ), lambda context, builder, signature, arguments: vectors.log(Vector(builder, *arguments)).value
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:

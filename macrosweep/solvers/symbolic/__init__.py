@@ -1,0 +1,1 @@
+"""Equations held as expressions, and the ways to evaluate them."""
