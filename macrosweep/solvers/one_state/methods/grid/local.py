@@ -27,7 +27,7 @@ MAX_NODES = 6000
 MAX_REFINEMENTS = 6
 MAX_STEPS = 40
 PATIENCE = 8
-# The share of time with the largest solution passed over, beyond which refining is given up.
+# The share of time with several solutions, beyond which a search that still errs is given up.
 HOPELESS_SHARE = 3e-3
 
 
@@ -66,7 +66,9 @@ def solve_roughly(
             return expectations.solve(start, basis, 1e-6, steps)
         known = np.where((basis.nodes >= start.bounds.low) & (basis.nodes <= start.bounds.high), 1, 0.01)
         weights = known / known.sum() * start.economy.chain.stationary[:, :, None]
-        rule = relax(start, basis, weights, Aim(1e-4, 1e-4, steps, 3 * PATIENCE))
+        # The first grid only has to show where the bounds should be.
+        error = 1e-4 if isinstance(start, ResolvedRule) else 1e-3
+        rule = relax(start, basis, weights, Aim(error, error, steps, 3 * PATIENCE))
         # New ground counted for little, so it may hold a false trap from which the state hardly escapes.
         return solve_on(interval, rule) if known.min() < 1 and np.isnan(rule.on_nodes.mass).any() else rule
 
@@ -80,26 +82,31 @@ def refine(rule: ResolvedRule, solver: SolverSettings, cover: Bounds | None, tol
     # A loose kink_tolerance accepts more points, but does not make the work on any of them less careful.
     aims = Limits(tolerance, min(solver.kink_tolerance, SolverSettings().kink_tolerance) / _caution(rule))
     least_parts = -(-max(FIRST_NODES, solver.nodes or 0) // rule.basis.nodes.size)
-    total, (most, budget) = np.inf, _most_refinements_and_nodes(rule)
+    total, worst, (most, budget) = np.inf, np.inf, _most_refinements_and_nodes(rule)
     for refinement in range(most + 1):
         weights = piecewise.importance(rule, cover)
         errors = np.where(_cells_in_use(rule, weights), rule.interpolation_errors(), 0.0)
         smaller, larger = other_solutions(rule, rule.basis.nodes, rule.economy.unknowns_of(rule.on_nodes.now))
-        is_kinked = piecewise.is_kinked(rule)
-        can_jump = is_kinked and bool((smaller | larger).any())
+        is_kinked, several = piecewise.is_kinked(rule), smaller | larger
+        can_jump = is_kinked and bool(several.any())
         parts = _parts(errors, weights.sum(axis=0), aims, is_kinked, can_jump)
-        total, previous = (errors * weights).sum(), total
+        total, worst, last_total, last_worst = (errors * weights).sum(), errors.max(), total, worst
         # Where the selection fails, more nodes only add bands of hiring and not hiring.
-        unselected = (larger * rule.on_nodes.mass).sum()
-        hopeless = can_jump and (unselected > HOPELESS_SHARE or (refinement > 1 and total > 0.8 * previous))
+        is_unsettled = several if total > 3 * aims.mean else larger
+        hopeless = can_jump and (
+            np.vdot(is_unsettled, rule.on_nodes.mass) > HOPELESS_SHARE
+            or (refinement > 1 and total > 0.8 * last_total)
+        )
+        # The steps stop by the mean error, so more nodes may leave the largest where it is.
+        only_mean_falls = can_jump or (is_kinked and bool(rule.economy.probes) and worst > 0.7 * last_worst)
         finished = parts.max() == 1 or parts.sum() > budget + (solver.nodes or 0)
-        finished |= hopeless or (can_jump and total < aims.mean / 20)
+        finished |= hopeless or (only_mean_falls and total < aims.mean / 20)
         if refinement == most or (refinement > 0 and finished):
             break
         parts = parts if refinement else np.maximum(parts, least_parts)
         rule = _refined(rule, parts, weights, aims, solver.max_iterations or MAX_STEPS)
     return judgement.judge(
-        rule, "local_basis", Limits(tolerance, solver.kink_tolerance), cover, errors.max(), hopeless
+        rule, "local_basis", Limits(tolerance, solver.kink_tolerance), cover, worst, bool(hopeless)
     )
 
 

@@ -19,7 +19,7 @@ RuleType = TypeVar("RuleType", bound=Rule)
 
 MAX_WIDENINGS = 40
 # How far short of a limit the bounds stop, as shares of the way from the steady state.
-LIMIT_GAPS = (1e-3, 1e-6)
+LIMIT_GAPS = (1e-3, 1e-4, 1e-5, 1e-6)
 # The probability that may leave the bounds in a period, where they cannot follow the state.
 ESCAPE_AT_LIMIT = 1e-7
 ESCAPE_AT_EDGE = 1e-10
@@ -124,12 +124,12 @@ class _End:
         distance = (
             max(self.beyond.max(), (outward * (resting - end))[leaving].max()) + bounds.MARGIN * self.width
         )
-        binds = economy.binding(now)[..., self.outermost].any()
+        binds = self.rule.on_nodes.binding[..., self.outermost].any()
         span = economy.steady_state - self.limit or -outward * self.width
         if (binds or room < 0.3 * abs(span)) and distance > 0.9 * room:
             # Unemployment tends to 1 while nobody hires, so go nearly all the way, and on if it does.
             is_escaping = self._escaping() > (ESCAPE_AT_LIMIT if binds else ESCAPE_AT_EDGE)
-            stops = [self.limit + gap * span for gap in LIMIT_GAPS[: 1 + is_escaping]]
+            stops = [self.limit + gap * span for gap in LIMIT_GAPS[: None if is_escaping else 1]]
             further = [stop for stop in stops if outward * (stop - end) > 0.1 * room]
             if further or (binds and economy.probes) or not is_escaping:
                 return further[0] if further else wanted
