@@ -6,8 +6,11 @@ from pytest import approx
 
 import macrosweep
 from macrosweep.schema import Standard, Status
+from macrosweep.solvers.one_state.methods.grid import judgement
 from macrosweep.solvers.shocks import rouwenhorst
 from tests.calibrations import DEEP_RECESSIONS, IRREVERSIBLE, ergodic, solve_many, solved
+
+IRREGULAR = {"benefit": 0.9786, "matching_elasticity": 0.69, "ces_sigma": 1.2, "bargaining_weight": 0.49}
 
 
 @pytest.mark.parametrize(
@@ -53,8 +56,7 @@ def test_a_hard_point_agrees_with_fine_policy_iteration():
 
 
 def test_risk_neutral_tightness_can_rest_inside_the_range_where_q_is_one():
-    given = {"benefit": 0.9786, "matching_elasticity": 0.69, "ces_sigma": 1.2, "bargaining_weight": 0.49}
-    solution = solved("dmp", "ergodic", risk_aversion=0, **given)
+    solution = solved("dmp", "ergodic", risk_aversion=0, **IRREGULAR)
     assert solution.to_dataset().binding_share.sel(constraint="filling_cap") > 0.05
     theta = solution.policy([0.06, 0.1]).theta.values
     assert theta[:, 0] == approx(theta[:, 1], abs=1e-3)
@@ -63,10 +65,12 @@ def test_risk_neutral_tightness_can_rest_inside_the_range_where_q_is_one():
 def test_several_equilibria_go_on_record_and_an_arbitrary_one_is_not_ok():
     assert solved("dmp").arrays["multiplicity_share"] == 0
     assert 0 < solved("dmp", **DEEP_RECESSIONS).arrays["multiplicity_share"] < 1e-3
-    given = {"benefit": 0.9786, "matching_elasticity": 0.69, "ces_sigma": 1.2, "bargaining_weight": 0.49}
-    assert macrosweep.solve("dmp", **given).status == "indeterminate"
-    anything = {"kink_tolerance": 1e-2, "grid_tolerance": 1.0}
-    assert solved("dmp", solver=anything, **given).arrays["multiplicity_share"] > 0.01
+    assert macrosweep.solve("dmp", **IRREGULAR).status == "indeterminate"
+    with pytest.warns(macrosweep.SolutionWarning, match="several equilibria"):
+        anything = macrosweep.solve(
+            "dmp", solver={"kink_tolerance": 1e-2, "grid_tolerance": 1.0}, **IRREGULAR
+        )
+    assert anything.ok and anything.arrays["multiplicity_share"] > 0.01
 
 
 def test_an_equilibrium_that_moves_with_the_grid_is_not_ok():
@@ -76,6 +80,20 @@ def test_an_equilibrium_that_moves_with_the_grid_is_not_ok():
     assert "on another grid" in solution.reason
     assert solution.arrays["grid_sensitivity"] > 2.5e-3
     assert np.isnan(solution.arrays["ergodic"]).all()
+
+
+def test_an_irregular_equilibrium_must_also_agree_with_a_fine_grid(monkeypatch):
+    """Which real points differ only there depends on rounding, so the moments are given."""
+    moments = iter([1.001, 1.0, 1.03, 1.0])
+    monkeypatch.setattr(judgement, "_state_moments", lambda rule: np.array([next(moments)]))
+    solution = macrosweep.solve("dmp", solver={"kink_tolerance": 1e-2}, **IRREGULAR)
+    assert solution.status == "indeterminate"
+    assert solution.arrays["grid_sensitivity"] == approx(0.03)
+
+
+def test_a_jump_that_has_to_travel_along_the_nodes_is_waited_for():
+    given = {"benefit": 0.985, "ces_sigma": 0.4 * 12.5 ** (5 / 6), "bargaining_weight": 0.32}
+    assert solved("dmp", cap_filling_rate=False, **given).arrays["mean_euler_error"] < 1e-6
 
 
 def test_a_sample_of_hard_points_without_the_cap_is_ok():

@@ -23,7 +23,11 @@ MAX_DOUBLED_NODES = 4000
 # The state's s.d. was seen to move by up to 25 times the share of time with several equilibria.
 NEGLIGIBLE_MULTIPLICITY = 5e-5
 PERVASIVE_MULTIPLICITY = 1e-3
-SECOND_OPINION_NODES = 251
+# Above both of these the policy has bands, on which two coarse grids can agree and a fine one differ by 3%.
+IRREGULAR_MULTIPLICITY, IRREGULAR_ERROR = 5e-4, 2e-6
+OTHER_GRIDS = (251, 601)
+# The kink_tolerance on those grids, of which only the moments are read. No user can set it.
+ANY_ERROR = np.inf
 
 
 class Limits(NamedTuple):
@@ -47,8 +51,11 @@ def judge(
     """
     weights, knots = importance(rule, cover), rule.basis.nodes
     _require_within_limits(rule)
+    if limits.mean == ANY_ERROR and is_kinked(rule) and np.isfinite(rule.quadrature.mass).all():
+        return Outcome(ONLY_ROW, Status.OK, "", rule)
     counted = weights > 0
-    errors = rule.euler_errors(rule.basis.between_nodes)[0][counted]
+    cells = np.flatnonzero(counted.any(axis=0))
+    errors = rule.euler_errors(rule.basis.between_nodes[..., cells])[0][counted[:, cells]]
     largest, mean = max(errors.max(), at_least), np.average(errors, weights=weights[counted])
     if not (np.isfinite(largest) and np.isfinite(rule.quadrature.mass).all()):
         raise NoSolution(UNSOLVABLE)
@@ -71,7 +78,6 @@ def judge(
                 Status.INDETERMINATE, f"{several_equilibria(share)}, and the search settles on none: {miss}"
             )
         return verdict(Status.INACCURATE, f"a constraint binds, and on {knots.size} nodes {miss}")
-    cells = np.flatnonzero(counted.any(axis=0))
     rule.checked = Bounds(knots[..., cells[:1]], knots[..., cells[-1:] + 1])
     return verdict(
         Status.OK,
@@ -109,7 +115,7 @@ def with_enough_nodes(
 
 
 def confirmed(solve_one: Callable[[SolverSettings], Outcome], solver: SolverSettings) -> Outcome:
-    """Solve, and where there are several equilibria, solve again on another grid and compare.
+    """Solve, and where there are several equilibria, solve again on other grids and compare.
 
     A small Euler error shows that the rule is an equilibrium, but not that the grid had no say in which.
     """
@@ -117,20 +123,27 @@ def confirmed(solve_one: Callable[[SolverSettings], Outcome], solver: SolverSett
     share = first.arrays.get("multiplicity_share", np.zeros(1))
     if first.solution is None or share <= NEGLIGIBLE_MULTIPLICITY:
         return first
-    nodes = max(SECOND_OPINION_NODES, first.solution.basis.nodes.size * 5 // 4)
-    second = solve_one(solver.model_copy(update={"nodes": nodes, "kink_tolerance": np.inf}))
-    problem = "another grid finds none"
-    if second.solution is not None:
-        moved = np.abs(_state_moments(second.solution) / _state_moments(first.solution) - 1).max()
+    is_irregular = share > IRREGULAR_MULTIPLICITY and first.mean_euler_error > IRREGULAR_ERROR
+    nodes, moved = first.solution.basis.nodes.size, 0.0
+    for least in OTHER_GRIDS[: 1 + bool(is_irregular)]:
+        nodes = max(least, nodes * 5 // 4)
+        other = solve_one(solver.model_copy(update={"nodes": nodes, "kink_tolerance": ANY_ERROR})).solution
+        if other is None:
+            return _indeterminate(first, "another grid finds none")
+        moved = np.maximum(moved, np.abs(_state_moments(other) / _state_moments(first.solution) - 1).max())
         first.arrays["grid_sensitivity"] = np.array([moved])
-        if moved <= solver.grid_tolerance:
-            return first
-        problem = (
-            f"the state's mean or s.d. moves by {moved:.2%} on another grid, "
-            f"above the grid_tolerance of {solver.grid_tolerance:g}"
-        )
-    reason = f"{several_equilibria(share)}, and {problem}"
-    return replace(first, status=Status.INDETERMINATE, reason=reason, solution=None)
+        if not moved <= solver.grid_tolerance:
+            problem = f"the state's mean or s.d. moves by {moved:.2%} on another grid"
+            return _indeterminate(first, f"{problem}, above the grid_tolerance of {solver.grid_tolerance:g}")
+    if is_irregular:
+        caution = f"{several_equilibria(share)}, and another may move the state's s.d. by a few percent"
+        first.arrays["warning"] = np.array([caution], dtype=object)
+    return first
+
+
+def _indeterminate(outcome: Outcome, problem: str) -> Outcome:
+    reason = f"{several_equilibria(outcome.arrays['multiplicity_share'])}, and {problem}"
+    return replace(outcome, status=Status.INDETERMINATE, reason=reason, solution=None)
 
 
 def _state_moments(rule: Rule) -> Array:
