@@ -151,6 +151,11 @@ class Values(SimpleNamespace):
         )
 
     @_Unshadowed
+    def as_scalars(self) -> Values:
+        """The one calibration of a batch, in numbers that go with arrays of any shape."""
+        return self.map(lambda value: value.reshape(())[()])
+
+    @_Unshadowed
     def take(self, rows: Array | slice) -> Values:
         """Keep some calibrations of the batch."""
         arrays = (value for value in vars(self).values() if isinstance(value, np.ndarray))

@@ -11,7 +11,7 @@ from macrosweep.solvers.base_model import Rejection, Variable
 from macrosweep.solvers.family import Statistic
 from macrosweep.solvers.models import matching, preferences
 from macrosweep.solvers.numerics.roots import find_root
-from macrosweep.solvers.one_state.economy import is_built_in
+from macrosweep.solvers.one_state.economy import is_built_in, is_unmodified
 from macrosweep.solvers.one_state.model import Model
 from macrosweep.solvers.parameters import Array, Parameter, Values
 
@@ -164,11 +164,15 @@ class Search(Model):
         """Solve the market's steady state for the other half of each pair."""
         given = matching.as_ces(p)
         start = np.zeros(len(p.separation_rate))
+        # NumPy takes scalars several times faster than arrays of one number.
+        alone = given.as_scalars() if len(start) == 1 and is_unmodified(self) else None
 
-        def supposing(rows: Array | slice, log_tightness: Array, log_cost: Array | None = None) -> Values:
-            trial = matching.around(given.take(rows), log_tightness.reshape(-1, 1, 1))
+        def supposing(rows: Array | None, log_tightness: Array, log_cost: Array | None = None) -> Values:
+            some = given if rows is None else alone or given.take(rows)
+            shape = np.shape(some.separation_rate)
+            trial = matching.around(some, log_tightness.reshape(shape)[()])
             if log_cost is not None:
-                trial.vacancy_cost = np.exp(log_cost).reshape(-1, 1, 1)
+                trial.vacancy_cost = np.exp(log_cost).reshape(shape)[()]
             if isinstance(trial.bargaining_weight, str):
                 trial.bargaining_weight = trial.matching_elasticity
             if trial.vacancy_cost is not None:
@@ -186,7 +190,7 @@ class Search(Model):
             )
         else:
             log_tightness = find_root(lambda x, rows: self.steady_gap(supposing(rows, x)), start)
-        solved = supposing(slice(None), log_tightness, log_cost)
+        solved = supposing(None, log_tightness, log_cost)
         steady = self.at_rest(_without_risk(solved), np.ones_like(p.separation_rate))
         solved.consumption_scale = np.exp(steady.log_index)
         solved.target_unemployment, solved.target_filling_rate = (

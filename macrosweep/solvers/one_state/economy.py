@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +30,16 @@ def is_built_in(model: Model) -> bool:
     return all(str(getattr(model, name).__module__).startswith("macrosweep.") for name in EQUATIONS)
 
 
+def is_unmodified(model: Model) -> bool:
+    """Whether a user wrote none of it, not even a part that its equations call."""
+    return all(each.__module__.startswith("macrosweep.") for each in _classes(model))
+
+
+def _classes(model: Model) -> list[type]:
+    """A planner's model holds the market's."""
+    return [type(each) for each in (model, *vars(model).values()) if isinstance(each, Model)]
+
+
 def stack(parts: Iterable[Any], like: Array) -> Array:
     """Stack along a new first axis, broadcasting each part to the shape of `like`."""
     parts = list(parts)
@@ -40,9 +51,14 @@ def stack(parts: Iterable[Any], like: Array) -> Array:
 
 def _broadcast(values: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, Array]:
     return {
-        name: value if getattr(value, "shape", None) == shape else np.broadcast_to(value, shape)
+        name: value if getattr(value, "shape", None) == shape else _spread(value, shape)
         for name, value in values.items()
     }
+
+
+def _spread(value: Any, shape: tuple[int, ...]) -> Array:
+    """Setting up a view takes as long as copying a few thousand numbers."""
+    return np.full(shape, value) if math.prod(shape) < 2000 else np.broadcast_to(value, shape)
 
 
 def _for(units: Array, stacked: Array) -> Array:
@@ -64,7 +80,7 @@ class Economy:
     steady_state: Array
     steady_unknowns: Array
     unknown_names: tuple[str, ...]
-    term_names: tuple[str, ...] = ()
+    term_names: list[str] = field(default_factory=list)
     # The constraint that each complementarity states, by its position among the residuals.
     complementarities: tuple[tuple[int, str], ...] = ()
     # None for the package's own models, which are written in such units.
@@ -85,7 +101,8 @@ class Economy:
         one_each = np.empty((len(chain.deviations), 1, 1))
         state = stack([steady.pop("state", NO_STATE)], one_each)[0]
         economy = cls(equations, p, chain, state, stack(steady.values(), one_each), tuple(steady))
-        economy = replace(economy, term_names=tuple(equations.inside_expectations(p, economy.steady)))
+        # A copy with the names in it would have to work out the steady state again.
+        economy.term_names.extend(equations.inside_expectations(p, economy.steady))
         return economy if is_built_in(equations) else economy._measured()
 
     def _measured(self) -> Economy:
@@ -114,6 +131,8 @@ class Economy:
         return len(self.steady_state)
 
     def take(self, rows: Array | slice) -> Economy:
+        if len(self) == 1 and len(self.steady_state[rows]) == 1:
+            return self
         return replace(
             self,
             p=self.p.take(rows),
@@ -133,16 +152,20 @@ class Economy:
     @cached_property
     def alone(self) -> Economy:
         """A batch of one with scalar parameters, whose equations take arrays of any shape."""
-        return replace(self, p=self.p.map(lambda value: value.reshape(())[()]))
+        return replace(self, p=self.p.as_scalars())
+
+    @cached_property
+    def _p(self) -> Values:
+        """What the equations read. NumPy takes scalars faster, but a user's model may count on arrays."""
+        return self.p.as_scalars() if len(self) == 1 and is_unmodified(self.model) else self.p
 
     @cached_property
     def form(self) -> str | None:
         """All that the equations' form depends on, as opposed to their numbers. None if a user wrote any."""
-        models = [type(each) for each in (self.model, *vars(self.model).values()) if isinstance(each, Model)]
-        if self.units is not None or not all(each.__module__.startswith("macrosweep.") for each in models):
+        if not is_unmodified(self.model):
             return None
         options = {name: ... if isinstance(each, np.ndarray) else each for name, each in vars(self.p).items()}
-        return repr((models, self.z.shape, options))
+        return repr((_classes(self.model), self.z.shape, options))
 
     @cached_property
     def work_space(self) -> dict[Any, Any]:
@@ -190,7 +213,7 @@ class Economy:
         if states.shape != unknowns.shape[1:]:
             states = stack([states], unknowns[0])[0]
         now = Values(state=states, z=z, **dict(zip(self.unknown_names, self.stated(unknowns), strict=True)))
-        vars(now).update(_broadcast({"next_state": NO_STATE, **self.model.period(self.p, now)}, states.shape))
+        vars(now).update(_broadcast({"next_state": NO_STATE, **self.model.period(self._p, now)}, states.shape))
         if isinstance(states, np.ndarray):
             now.next_state = np.ascontiguousarray(now.next_state, dtype=float)
         return now
@@ -202,7 +225,7 @@ class Economy:
         return (stated - _for(self.units.origin, stated)) / _for(self.units.unknowns, stated)
 
     def terms(self, now: Values) -> Array:
-        terms = stack(self.model.inside_expectations(self.p, now).values(), now.state)
+        terms = stack(self.model.inside_expectations(self._p, now).values(), now.state)
         if self.units is not None:
             terms /= _for(self.units.terms, terms)
         return terms
@@ -223,7 +246,7 @@ class Economy:
 
     def _conditions(self, now: Values, expected: Array) -> Array:
         """Each residual or multiplier, and then the slack of each complementarity."""
-        sides: list[Any] = list(self.model.residuals(self.p, now, self.named(expected)))
+        sides: list[Any] = list(self.model.residuals(self._p, now, self.named(expected)))
         for row, _ in self.complementarities:
             sides.append(sides[row].slack)
             sides[row] = sides[row].multiplier

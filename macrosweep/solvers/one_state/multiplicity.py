@@ -45,7 +45,7 @@ def _probed(
         return economy.residuals(now, expected(shocks, now.next_state))[0]
 
     smaller = larger = unknowns[0] < -np.inf
-    own = first_residual(unknowns) if economy.probes else 0.0
+    own = first_residual(unknowns) if economy.probes and probes.stop is None else 0.0
     for probe in economy.probes[probes]:
         trial = unknowns.copy()
         trial[0] = probe
