@@ -58,7 +58,7 @@ def time_block(table: dict[str, Any], *, write: bool) -> tuple[float, dict[str, 
             if write:
                 store.write_block(0, arrays)
 
-        return best_time(work, repeats=3) / space.size, arrays
+        return best_time(work) / space.size, arrays
 
 
 def chain_of(solution: Solution, **given: Any) -> Chain:

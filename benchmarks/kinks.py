@@ -1,6 +1,6 @@
 """Models with binding constraints, on one core, beside dolo."""
 
-import time
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from macrosweep.sweeps.evaluate import evaluate, spec_layout
 from macrosweep.sweeps.load import load_spec
 
 # About a third of them escalate.
-SAMPLE = 300
+SAMPLE, BLOCK = 300, 30
 # From Lee (2025), Global Nonlinear Solutions in Sequence Space.
 IRREVERSIBLE = {
     "investment_floor": 0.975,
@@ -36,10 +36,10 @@ def hard_grid() -> None:
     require("largest relative gap to dolo's policy for dmp_lee", gap, 1e-5)
 
     points = np.random.default_rng(0).choice(spec.space.size, SAMPLE, replace=False)
-    evaluate(spec, points[:10])
-    start = time.perf_counter()
+    # A machine's speed drifts within seconds, so each block, about as long as dolo's solve, has its best time.
+    blocks = np.array_split(points, SAMPLE // BLOCK)
+    seconds = sum(best_time(partial(evaluate, spec, block)) for block in blocks)
     arrays = evaluate(spec, points)
-    seconds = time.perf_counter() - start
 
     solvable = np.sum(arrays["status"] != Status.NO_STEADY_STATE)
     ways = spec_layout(spec).arrays["solved_by"].flags

@@ -213,7 +213,9 @@ class Economy:
         if states.shape != unknowns.shape[1:]:
             states = stack([states], unknowns[0])[0]
         now = Values(state=states, z=z, **dict(zip(self.unknown_names, self.stated(unknowns), strict=True)))
-        vars(now).update(_broadcast({"next_state": NO_STATE, **self.model.period(self._p, now)}, states.shape))
+        vars(now).update(
+            _broadcast({"next_state": NO_STATE, **self.model.period(self._p, now)}, states.shape)
+        )
         if isinstance(states, np.ndarray):
             now.next_state = np.ascontiguousarray(now.next_state, dtype=float)
         return now
