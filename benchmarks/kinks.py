@@ -36,7 +36,7 @@ def hard_grid() -> None:
     require("largest relative gap to dolo's policy for dmp_lee", gap, 1e-5)
 
     points = np.random.default_rng(0).choice(spec.space.size, SAMPLE, replace=False)
-    # A machine's speed drifts within seconds, so each block, about as long as dolo's solve, has its best time.
+    # A machine's speed drifts within seconds, so each block, about as long as dolo's solve, is timed apart.
     blocks = np.array_split(points, SAMPLE // BLOCK)
     seconds = sum(best_time(partial(evaluate, spec, block)) for block in blocks)
     arrays = evaluate(spec, points)

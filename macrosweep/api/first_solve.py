@@ -10,27 +10,33 @@ from functools import cache
 from macrosweep.solvers.kernels.compiling import before_compiling
 from macrosweep.solvers.settings import Settings
 
-_SAMPLES = "macrosweep.solvers.statistics.samples"
+# Each has a `compile_kernels`.
+_SIMULATING = ("macrosweep.solvers.statistics.samples", "macrosweep.solvers.one_state.statistics.walk")
+# In seconds. After that the solve compiles for itself.
+_LONGEST_WAIT = 20
 
 
 @contextmanager
 def announced_compiling(settings: Settings) -> Iterator[None]:
     """Around a solve with these settings. It does nothing where the kernels are on disk already."""
     with ExitStack() as stack:
+        helpers: list[subprocess.Popen[bytes]] = []
 
         def announce(module: str, is_kept: bool) -> None:
-            before_compiling.remove(announce)
             _say_once()
-            if is_kept and module != _SAMPLES and "cycle" in settings.output.include and _cores() > 1:
+            if module in _SIMULATING:
+                for helper in helpers:
+                    with suppress(subprocess.TimeoutExpired):
+                        helper.wait(_LONGEST_WAIT)
+            elif not helpers and is_kept and "cycle" in settings.output.include and _cores() > 1:
                 with suppress(OSError):
-                    stack.enter_context(_compiling_ahead())
+                    helpers.append(stack.enter_context(_compiling_ahead()))
 
         before_compiling.append(announce)
         try:
             yield
         finally:
-            with suppress(ValueError):
-                before_compiling.remove(announce)
+            before_compiling.remove(announce)
 
 
 @cache
@@ -43,13 +49,14 @@ def _cores() -> int:
 
 
 @contextmanager
-def _compiling_ahead() -> Iterator[None]:
-    """The kernels of `cycle` are needed last. If they are not in the cache by then, nothing is lost."""
-    command = [sys.executable, "-P", "-c", f"from {_SAMPLES} import compile_kernels; compile_kernels()"]
+def _compiling_ahead() -> Iterator[subprocess.Popen[bytes]]:
+    """The kernels of `cycle` are needed last."""
+    lines = (f"import {module}; {module}.compile_kernels()" for module in _SIMULATING)
+    command = [sys.executable, "-P", "-c", "\n".join(["import gc; gc.disable()", *lines])]
     quiet = subprocess.DEVNULL
     same_package = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=same_package) as helper:
         try:
-            yield
+            yield helper
         finally:
             helper.kill()

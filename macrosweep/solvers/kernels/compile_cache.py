@@ -19,11 +19,15 @@ class _OptionalCache(FunctionCache):
         return super()._index_key(sig, codegen), _shared_code()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # The index alone shows a miss half a second before Numba has set itself up to load.
+        is_listed = False
         with suppress(OSError):
-            if (found := super().load_overload(sig, target_context)) is not None:
-                return found
-        self.on_miss()
-        return None
+            is_listed = self._index_key(sig, target_context.codegen()) in self._cache_file._load_index()
+        if not is_listed:
+            # Whoever hears of it may wait for another process that is compiling the same.
+            self.on_miss()
+        with suppress(OSError):
+            return super().load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):

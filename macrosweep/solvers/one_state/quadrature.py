@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
 from macrosweep.solvers.numerics.basis import Basis, Chebyshev, Stencil
 from macrosweep.solvers.numerics.krylov import solve_expectational
 from macrosweep.solvers.numerics.roots import solve_each
@@ -121,29 +120,16 @@ def _balance(chain: Chain, weights: Array) -> tuple[Array, Array]:
     # The second right side tilts the state. Its effects add up to about 1/(1 − the state's root).
     sides = chain.stationary[:, :, None, None] * np.vander(np.linspace(-1, 1, nodes), 2, True) / nodes
     found, step = np.empty((batch, size, 2)), max(1, DENSE_ENTRIES // size**2)
-    transition, weights = np.ascontiguousarray(chain.transition), np.ascontiguousarray(weights)
+    fixed = np.eye(size) + np.eye(shocks).repeat(nodes, axis=0).repeat(nodes, axis=1) / nodes
     for low in range(0, batch, step):
         rows = slice(low, low + step)
-        matrices = np.empty((len(weights[rows]), size, size))
-        _fill_balance(transition[rows], weights[rows], matrices)
+        moves = np.concatenate([weights[rows]] * shocks, axis=3)
+        moves *= chain.transition[rows].repeat(nodes, axis=2)[:, :, None]
+        matrices = fixed - moves.reshape(-1, size, size)
         found[rows] = solve_each(matrices.swapaxes(1, 2), sides[rows].reshape(-1, size, 2))
     return found[..., 0].reshape(batch, shocks, nodes).copy(), np.abs(found[..., 1]).sum(
         axis=1
     ) < LONGEST_MEMORY
-
-
-@kernel(**PLAIN_LOOPS)
-def _fill_balance(transition: Array, weights: Array, matrices: Array) -> None:
-    batch, shocks, nodes, _ = weights.shape
-    for row in range(batch):
-        for point in range(shocks * nodes):
-            shock, node = point // nodes, np.uintp(point % nodes)
-            for later in range(shocks):
-                chance, mean = transition[row, shock, later], 1 / nodes if later == shock else 0.0
-                for other in range(nodes):
-                    moved = chance * weights[row, shock, node, other]
-                    matrices[row, point, np.uintp(later * nodes + other)] = mean - moved
-            matrices[row, point, point] += 1
 
 
 def _stays_on_grid(mass: Array, following: Array, beyond: Array) -> Array:

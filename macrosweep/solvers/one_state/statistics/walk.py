@@ -61,6 +61,13 @@ class TabulatedRule(NamedTuple):
         return observed.swapaxes(0, 1)
 
 
+def compile_kernels() -> None:
+    """Put the kernels of a smooth rule's simulation in the cache, by using them."""
+    shocks = ShockPath(np.zeros((2, 2), dtype=np.uint8))
+    rule = TabulatedRule(None, np.zeros((2, 2)), 0.0, np.zeros((2, 2, WIDTH)), 1, shocks)
+    rule.observe(slice(None), SimulationSettings(burn_in=0, aggregate=1))
+
+
 @kernel(**PLAIN_LOOPS)
 def _walk(
     knots: Array | None,
