@@ -97,6 +97,7 @@ def execute(steps: Array, index: int, registers: Array, active: Array, count: in
 
 @kernel(**INLINED)
 def _on_numbers(operation: int, x: float, y: float) -> float:
+    """In the order of `ON_NUMBERS`."""
     # fmt: off
     match operation:
         case 0: return x if y == 1 else 1 / x if y == -1 else x * x if y == 2 else math.pow(x, y)
@@ -163,6 +164,7 @@ def _read_table(
 ) -> None:
     operation, out = steps[index, 0] - _FIRST_ON_A_TABLE, registers[steps[index, 1]]
     x, y, z = registers[steps[index, 2]], registers[steps[index, 3]], registers[steps[index, 4]]
+    # In the order of `ON_A_TABLE`.
     if operation == 0:
         slots = slots_of(knots, guide)
         for at in range(count):

@@ -68,6 +68,7 @@ class Expression:
         return build(*inputs)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, named: Any) -> Call:
+        """Only the interpreter knows "where", so it is for traced code and not for a model's equations."""
         return call("where", *arguments) if function is np.where and len(arguments) == 3 else NotImplemented
 
     def __call__(self, lead: int) -> Expression:

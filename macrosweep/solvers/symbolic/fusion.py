@@ -24,10 +24,8 @@ class Fused:
         registers = Registers([], [], inputs, outputs)
         self._parameters, self._numbers, self._size = registers.parameters, registers.numbers, registers.size
         self._setup, self._ports = registers.steps(outputs, 0), registers.of([*inputs, *outputs])
-        self._steps, self._outputs = (
-            _reusing_registers(registers.steps(outputs, 2), self._ports),
-            len(outputs),
-        )
+        self._steps = _reusing_registers(registers.steps(outputs, 2), self._ports)
+        self._outputs = len(outputs)
 
     def registers(self, value_of: Callable[[str], float]) -> Array:
         """Return work space that holds the parameters, and all that follows from them alone."""

@@ -73,6 +73,19 @@ def test_a_users_subclass_runs_as_numpy_and_agrees():
     assert theirs.arrays["ergodic"][0, :2] == pytest.approx(ours.arrays["ergodic"][0, :2], rel=1e-4)
 
 
+def test_a_method_that_is_replaced_after_a_solve_takes_effect(monkeypatch):
+    def mean_unemployment(**given):
+        return macrosweep.solve("dmp", output={"include": ["ergodic"]}, **DEEP_RECESSIONS, **given).arrays[
+            "ergodic"
+        ][0, 0]
+
+    usual, wanted, household = mean_unemployment(), mean_unemployment(benefit_is_resource=True), Dmp.household
+    monkeypatch.setattr(
+        Dmp, "household", lambda self, p, *rest: household(self, p.replace(benefit_is_resource=True), *rest)
+    )
+    assert mean_unemployment() == pytest.approx(wanted, rel=1e-5) != usual
+
+
 def test_a_hard_solution_can_be_pickled():
     solution = macrosweep.solve("dmp", output={"include": []}, **DEEP_RECESSIONS)
     assert pickle.loads(pickle.dumps(solution)).policy([0.08]).equals(solution.policy([0.08]))

@@ -93,12 +93,8 @@ def collocate(
             break
         if len(live) < len(rows):
             rows, size, improved, step = rows[live], size[live], improved[live], step[:, live]
-            economy, basis, at, on_nodes = (
-                economy.take(live),
-                basis.take(live),
-                at.take(live),
-                on_nodes[:, live],
-            )
+            economy, basis = economy.take(live), basis.take(live)
+            at, on_nodes = at.take(live), on_nodes[:, live]
         # Solving the linear system further than the next residual can show would be wasted.
         forcing = np.clip(np.maximum(0.1 * size, 0.1 * tolerance / size), 1e-7, 1e-2)
         step = np.where(

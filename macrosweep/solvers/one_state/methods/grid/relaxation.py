@@ -51,6 +51,8 @@ def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRu
     unknowns = starting_unknowns(guess, nodes)
     stepper = _Stepper(economy, basis)
     promotions = np.full(unknowns[0].size, PROMOTIONS)
+    # A linear guess knows no kinks, so every node starts from its own exact solution.
+    first_reach = 0 if isinstance(guess, ResolvedRule) else np.inf
     best, best_gap, last_gap, stalled, next_solve = None, np.inf, 0.0, 0, 0
     for count in range(aim.max_steps + 1):
         expected, errors = stepper.evaluate(unknowns, last_gap or np.inf)
@@ -76,9 +78,7 @@ def relax(guess: Rule, basis: Piecewise, weights: Array, aim: Aim) -> ResolvedRu
             matters = weights[promoted].sum() > 10 * aim.mean
             if matters:
                 best_gap, stalled = np.inf, 0
-            # A linear guess knows no kinks, so every node starts from its own exact solution.
-            reach = 0 if done else NEAR if count else 0 if isinstance(guess, ResolvedRule) else np.inf
-            near = np.abs(solved[0] - unknowns[0]) < reach
+            near = (np.abs(solved[0] - unknowns[0]) < (NEAR if count else first_reach)) & (not done)
             if matters or np.vdot(near * errors, weights) > gap / 5:
                 unknowns = np.where((promoted & matters | near) & np.isfinite(solved), solved, unknowns)
                 continue
