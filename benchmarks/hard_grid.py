@@ -29,25 +29,40 @@ def main() -> None:
     )
     ambiguous = int((ok & (ds.multiplicity_share > 1e-4)).sum())
     print(f"ok, with several equilibria over 0.01% of the time: {ambiguous}")
+    _on_a_finer_grid(ds, ds.warning.astype(str).str.contains("several equilibria"))
     _accept_any_equilibrium(ds, ~ok)
     _compare("20 random ok points", ds, ok, 20)
     _compare("30 random ok points on a local basis", ds, ok & local, 30)
 
 
-def _accept_any_equilibrium(ds: xr.Dataset, among: xr.DataArray) -> None:
+def _again(ds: xr.Dataset, among: xr.DataArray, solver: dict[str, float]) -> xr.Dataset:
+    """Solve some points with other settings, as cases in the order of the grid."""
     points = (
         [ds[name].values[index].item() for name, index in zip(among.dims, indices, strict=True)]
         for indices in np.argwhere(among.values)
     )
     cases = {str(number): dict(zip(among.dims, values, strict=True)) for number, values in enumerate(points)}
-    spec = {"model": "dmp", "cases": cases, "solver": ANY_EQUILIBRIUM, "output": {"include": []}}
+    spec = {"model": "dmp", "cases": cases, "solver": solver, "output": {"include": ["ergodic"]}}
     with tempfile.TemporaryDirectory() as folder:
-        again = macrosweep.run(spec, folder, prefect=False, quiet=True).load()
+        return macrosweep.run(spec, folder, prefect=False, quiet=True).load()
+
+
+def _on_a_finer_grid(ds: xr.Dataset, among: xr.DataArray) -> None:
+    fine = _again(ds, among, ANY_EQUILIBRIUM | {"nodes": 900}).ergodic.sel(MOMENTS).values
+    moved = np.abs(fine / ds.ergodic.sel(MOMENTS).values[among.values] - 1).max(axis=1)
+    print(
+        f"{len(moved)} ok points carry a warning. On 900 nodes {(moved > 2.5e-3).sum()} move by over 0.25%, "
+        f"and the most is {np.nanmax(moved):.1%}"
+    )
+
+
+def _accept_any_equilibrium(ds: xr.Dataset, among: xr.DataArray) -> None:
+    again = _again(ds, among, ANY_EQUILIBRIUM)
     failed = int((again.status != macrosweep.Status.OK).sum())
     moved = again.grid_sensitivity.quantile([0.5, 1]).values
     print(
-        f"with {ANY_EQUILIBRIUM}, {failed} of the {len(cases)} others still fail; "
-        f"a second grid moves them by {moved[0]:.1%} at the median, and up to {moved[1]:.0%}"
+        f"with {ANY_EQUILIBRIUM}, {failed} of the {again.status.size} others still fail; "
+        f"another grid moves them by {moved[0]:.1%} at the median, and up to {moved[1]:.0%}"
     )
 
 

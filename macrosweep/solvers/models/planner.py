@@ -22,6 +22,9 @@ class Planner(Search):
         self.market = market
         self.variables = market.variables
 
+    def _with_its_parts(self) -> tuple[Search, ...]:
+        return self, self.market
+
     def calibrate(self, p: Values) -> Mapping[str, Array]:
         return self.market.calibrate(p)
 

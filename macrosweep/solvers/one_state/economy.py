@@ -32,14 +32,9 @@ def is_built_in(model: Model) -> bool:
 
 def is_unmodified(model: Model) -> bool:
     """Whether a user wrote none of it: neither a subclass, nor a method put in place of one of ours."""
-    owners = [owner for each in _with_its_parts(model) for owner in (each, *type(each).__mro__[:-1])]
+    owners = [owner for each in model._with_its_parts() for owner in (each, *type(each).__mro__[:-1])]
     methods = [each for owner in owners for each in vars(owner).values() if callable(each)]
     return all(str(getattr(each, "__module__", "")).startswith("macrosweep.") for each in owners + methods)
-
-
-def _with_its_parts(model: Model) -> list[Model]:
-    """A planner's model holds the market's."""
-    return [each for each in (model, *vars(model).values()) if isinstance(each, Model)]
 
 
 def stack(parts: Iterable[Any], like: Array) -> Array:
@@ -167,7 +162,7 @@ class Economy:
         if not is_unmodified(self.model):
             return None
         options = {name: ... if isinstance(each, np.ndarray) else each for name, each in vars(self.p).items()}
-        return repr(([type(each) for each in _with_its_parts(self.model)], self.z.shape, options))
+        return repr(([type(each) for each in self.model._with_its_parts()], self.z.shape, options))
 
     @cached_property
     def work_space(self) -> dict[Any, Any]:

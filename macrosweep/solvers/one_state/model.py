@@ -245,3 +245,7 @@ class Model(MarkovModel):
     def own_statistics(self) -> Mapping[str, Statistic[Any]]:
         """Return the statistics that this model adds to its family's, or computes its own way."""
         return {}
+
+    def _with_its_parts(self) -> tuple[Model, ...]:
+        """This model, and any other whose methods its equations call."""
+        return (self,)
