@@ -28,6 +28,11 @@ def outcome_lines(store: Store) -> list[str]:
     if "largest_euler_error" in summary:
         where = " away from kinks" if "kinked" in summary else ""
         lines.append(f"Largest Euler error of an ok point{where}: {summary['largest_euler_error']:.1e}")
+    if "unjudged" in summary:
+        lines.append(
+            f"Perturbation leaves {counted(summary['unjudged'], 'point')} ok whatever the error "
+            "(see judged_by); [solver] tolerance sets a limit"
+        )
     if "largest_mean_error_at_kinks" in summary:
         lines.append(
             f"A kink leaves {counted(summary['kinked'], 'point')} ok by mean Euler error (see judged_by); "

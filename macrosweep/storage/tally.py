@@ -64,7 +64,7 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     # For each kind of failure, its first point (as a flat index) and that point's reason.
     examples: dict[str, tuple[int, str]] = field(default_factory=dict)
-    # Among the ok points: how many are "kinked" or "ambiguous", and the largest errors.
+    # Among the ok points: how many are "kinked", "unjudged" or "ambiguous", and the largest errors.
     kinds: Counter[str] = field(default_factory=Counter)
     errors: dict[str, float] = field(default_factory=dict)
     warnings: dict[str, Warned] = field(default_factory=dict)
@@ -84,6 +84,7 @@ class Tally:
             tally.warnings = count_warnings(arrays["warning"], points)
         kinked = ok & (arrays.get("judged_by", Standard.NONE) == Standard.MEAN_ERROR)
         tally.kinds["kinked"] = int(kinked.sum())
+        tally.kinds["unjudged"] = int((ok & (arrays.get("judged_by", -1) == Standard.NONE)).sum())
         tally.kinds["ambiguous"] = int((ok & (arrays.get("multiplicity_share", 0) > AMBIGUOUS_SHARE)).sum())
         # At a kink it is the mean error that decides, and the largest may sit on a jump.
         for key, name, where in (

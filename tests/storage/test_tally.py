@@ -18,5 +18,5 @@ def test_kinked_points_are_judged_apart_and_failed_ones_not_at_all():
         tally.add(Tally.of_block(rows, {name: values[rows] for name, values in arrays.items()}))
     assert tally.counts == {"ok": 3, "inaccurate": 2}
     assert tally.examples == {"inaccurate": (2, "first")}
-    assert tally.kinds == {"kinked": 1, "ambiguous": 1}
+    assert tally.kinds == {"kinked": 1, "unjudged": 1, "ambiguous": 1}
     assert tally.errors == {"largest_euler_error": 2e-9, "largest_mean_error_at_kinks": 3e-6}
