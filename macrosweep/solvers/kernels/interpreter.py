@@ -10,21 +10,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from macrosweep.solvers.kernels import vectors
 from macrosweep.solvers.kernels.cells import cell_of, slots_of
 from macrosweep.solvers.kernels.compiling import INLINED, PLAIN_LOOPS, kernel
-from macrosweep.solvers.kernels.lanes import intrinsic
-from macrosweep.solvers.kernels.operations import ON_LANES, OPERATIONS
+from macrosweep.solvers.kernels.lanes import VECTOR, intrinsic
+from macrosweep.solvers.kernels.operations import ON_LANES, OPERATIONS, WIDTH
 from macrosweep.solvers.kernels.vectors import Vector
 from macrosweep.solvers.parameters import Array
 
-# Two vector instructions a turn of each loop are half as fast again as one.
-_AT_ONCE = 8
-_FLOATS = ir.VectorType(ir.DoubleType(), _AT_ONCE)
 _FIRST_ON_NUMBERS, _FIRST_ON_A_TABLE = len(ON_LANES), OPERATIONS.index("cell")
 _INSTRUCTIONS: dict[str, Callable[[Vector, Vector, Vector], Vector]] = {
     "+": lambda x, y, _: x + y,
@@ -67,9 +63,9 @@ def _on_lanes(typing: Any, operation: Any, registers: Any, rows: Any, count: Any
         for code, name in enumerate(ON_LANES):
             jump.add_case(code, loop := builder.append_basic_block())
             builder.position_at_end(loop)
-            with cgutils.for_range_slice(builder, index(0), count, index(_AT_ONCE)) as (at, _):
+            with cgutils.for_range_slice(builder, index(0), count, index(WIDTH)) as (at, _):
                 out, *given = (
-                    builder.bitcast(builder.gep(each, [at]), _FLOATS.as_pointer()) for each in starts
+                    builder.bitcast(builder.gep(each, [at]), VECTOR.as_pointer()) for each in starts
                 )
                 result = _INSTRUCTIONS[name](
                     *(Vector(builder, builder.load(each, align=8)) for each in given)

@@ -1,8 +1,8 @@
-"""Four numbers that a kernel treats as one, so that each operation is one vector instruction.
+"""Eight numbers that a kernel treats as one, so that each operation is one or two vector instructions.
 
 Numba vectorises only long loops whose steps are independent. A filter or a sum over a dozen variables has
-none, but it can take four variables at a time. Lanes add, subtract, multiply and divide, with each other or
-with a float on the left. No index is checked, and the four numbers lie along an array's last axis.
+none, but it can take eight series at a time. Lanes add, subtract, multiply and divide, with each other or
+with a float on the left. No index is checked, and the eight numbers lie along an array's last axis.
 """
 
 import operator
@@ -15,13 +15,13 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from macrosweep.solvers.kernels import vectors
+from macrosweep.solvers.kernels.operations import WIDTH
 from macrosweep.solvers.kernels.vectors import Vector
 
 # A kernel calls these functions without their first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
-WIDTH = 4
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 class _LanesType(types.Type):
@@ -29,12 +29,7 @@ class _LanesType(types.Type):
 
 
 _LANES = _LanesType("lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-
-
-def padded(count: int) -> int:
-    """Round up to whole lanes."""
-    return -(-count // WIDTH) * WIDTH
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
 
 
 def _spread(builder: Any, number: Any) -> Any:
@@ -46,7 +41,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = cgutils.unpack_tuple(builder, arguments[1])
     return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, signature.args[0], array, index), _VECTOR.as_pointer()
+        cgutils.get_item_pointer(context, builder, signature.args[0], array, index), VECTOR.as_pointer()
     )
 
 
@@ -69,8 +64,8 @@ def load_first(typing: Any, array: Any, index: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         counts = _spread(builder, arguments[2])
         wanted = builder.icmp_signed("<", counts.type(list(range(WIDTH))), counts)
-        given = [_address(context, builder, signature, arguments), ir.IntType(32)(8), wanted, _VECTOR(None)]
-        kind = ir.FunctionType(_VECTOR, [each.type for each in given])
+        given = [_address(context, builder, signature, arguments), ir.IntType(32)(8), wanted, VECTOR(None)]
+        kind = ir.FunctionType(VECTOR, [each.type for each in given])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.masked.load"), given)
 
     return _LANES(array, index, types.intp), generate
@@ -110,7 +105,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     @lower_builtin(operation, _LanesType, _LanesType)
     @lower_builtin(operation, types.Float, _LanesType)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left, right = (each if each.type == _VECTOR else _spread(builder, each) for each in arguments)
+        left, right = (each if each.type == VECTOR else _spread(builder, each) for each in arguments)
         return getattr(builder, instruction)(left, right, flags=("contract",))
 
 

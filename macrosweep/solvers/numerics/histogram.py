@@ -3,7 +3,8 @@
 import numpy as np
 
 from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.kernels.lanes import WIDTH, load, spread, store
+from macrosweep.solvers.kernels.lanes import load, spread, store
+from macrosweep.solvers.kernels.operations import WIDTH, aligned_registers
 from macrosweep.solvers.parameters import Array
 
 MAX_ROUNDS = 200_000
@@ -12,7 +13,7 @@ SETTLED = 1e-11
 _ROUNDS_BETWEEN_CHECKS = 8
 # A change this small that has not fallen in so many rounds is a leak into states that nothing leaves.
 _LEAK, _LONG = 1e-6, 4000
-_AT_ONCE = 4 * WIDTH
+_AT_ONCE = 2 * WIDTH
 
 
 def settled(transition: Array, cells: Array, shares: Array, start: Array) -> Array:
@@ -21,7 +22,9 @@ def settled(transition: Array, cells: Array, shares: Array, start: Array) -> Arr
     Each (shock, node) moves into one of the `cells`, this share of the way to the cell's upper end.
     """
     shocks, nodes = start.shape
-    mass, moved, earlier = np.zeros((3, shocks, -(-nodes // _AT_ONCE) * _AT_ONCE))
+    mass, moved, earlier = aligned_registers(3 * shocks, -(-nodes // _AT_ONCE) * _AT_ONCE).reshape(
+        3, shocks, -1
+    )
     mass[:, :nodes], rows = start, mass.shape[1] * np.arange(shocks)[:, None]
     # Taking the shocks of a node in turn keeps neighbouring sums apart, so that they need not wait.
     sources, targets = (
@@ -52,17 +55,13 @@ def _push(
             moved[target + np.uint32(1)] += upper
         for later in range(len(transition)):
             for node in range(0, width, _AT_ONCE):
-                first = second = third = fourth = spread(0.0)
+                first = second = spread(0.0)
                 for shock in range(len(transition)):
                     chance, at = transition[shock, later], shock * width + node
                     first += chance * load(moved, (at,))
                     second += chance * load(moved, (at + WIDTH,))
-                    third += chance * load(moved, (at + 2 * WIDTH,))
-                    fourth += chance * load(moved, (at + 3 * WIDTH,))
                 store(mass, (later * width + node,), first)
                 store(mass, (later * width + node + WIDTH,), second)
-                store(mass, (later * width + node + 2 * WIDTH,), third)
-                store(mass, (later * width + node + 3 * WIDTH,), fourth)
         for place in range(len(moved)):
             moved[place] = 0.0
         if count % _ROUNDS_BETWEEN_CHECKS < 2:

@@ -1,21 +1,25 @@
 """Each sample's moments and correlations, and their means and standard errors over samples.
 
-This is most of a default point's cost. So one sample at a time is detrended and summed while it is in the
-processor's cache, four variables at once.
+This is most of a default point's cost. So a few samples at a time are detrended and summed while they are
+in the processor's cache. Each variable of each sample is a series, and each series takes a lane.
 """
+
+from typing import Any
 
 import numpy as np
 
 from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.kernels.lanes import WIDTH, any_above, load, load_first, log, padded, spread, store
+from macrosweep.solvers.kernels.lanes import any_above, load, load_first, log, spread, store
+from macrosweep.solvers.kernels.operations import WIDTH, aligned_registers, padded
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.statistics.filters import Detrending, hp_factors
 from macrosweep.solvers.statistics.moments import BATCHES, LEAST_VARIATION, MOMENTS
 
 # After the sums by batch come the first sample, from which all gaps are taken, and the squared gaps.
 _FIRST, _SQUARES = BATCHES, BATCHES + 1
-# Rows of a sample's sums. Its products with each variable follow them.
+# Rows of a series' sums. Its products with each variable of its sample follow them.
 _LEVEL, _SECOND, _THIRD, _FOURTH, _LAGGED, _PRODUCTS = range(6)
+_SERIES_AT_ONCE = 64
 
 
 class SampleAverages:
@@ -23,23 +27,23 @@ class SampleAverages:
 
     def __init__(self, length: int, count: int, how: Detrending, hp_lambda: float) -> None:
         self.how, self.factors, self.samples = how, hp_factors(length, hp_lambda), 0
-        width = padded(count + WIDTH - 1)
-        # The last lanes of a product read on into the next row, so the last row has one after it.
-        self.cycles = np.zeros((length + 1, padded(count)))[:length]
-        self.sums = np.empty((_PRODUCTS + width, width))
+        self.together = max(1, _SERIES_AT_ONCE // count)
+        # The last lanes of a product read on past the last series.
+        width = padded(self.together * count) + WIDTH
+        self.steps, self.cycles = aligned_registers(length, WIDTH), aligned_registers(length, width)
+        self.sums = np.empty((_PRODUCTS + padded(count), width))
         self.table = np.empty((count, MOMENTS + count))
         self.totals = np.zeros((_SQUARES + 1, self.table.size))
 
     def add(self, observed: Array) -> None:
         """Take in more samples, of shape (time, sample, variable)."""
-        by_sample = np.ascontiguousarray(observed.swapaxes(0, 1), dtype=float)
-        how = self.how
+        series, how = np.ascontiguousarray(observed, dtype=float).reshape(len(observed), -1), self.how
         if how.in_logs and not how.filtered:
             # The kernel takes logs only of the changes that the filter needs.
-            by_sample, how = np.log(by_sample), how._replace(in_logs=False)
-        work = self.cycles, self.sums, self.table, self.table.ravel(), self.totals
-        _add_samples(by_sample, self.samples, *how, self.factors, *work)
-        self.samples += len(by_sample)
+            series, how = np.log(series), how._replace(in_logs=False)
+        work = self.steps, self.cycles, self.sums, self.table, self.table.ravel(), self.totals
+        _add_samples(series, self.samples, self.together, *how, self.factors, *work)
+        self.samples += observed.shape[1]
 
     def write(self, positions: Array, mean: Array, error: Array, batches: Array) -> None:
         """Fill the tables of all variables, where ours are at `positions`. One sample has no error."""
@@ -55,25 +59,32 @@ def compile_kernels() -> None:
 
 @kernel(**PLAIN_LOOPS)
 def _add_samples(
-    observed: Array,
+    series: Array,
     before: int,
+    together: int,
     in_logs: bool,
     filtered: bool,
     over_mean: bool,
     factors: Array,
+    steps: Array,
     cycles: Array,
     sums: Array,
     table: Array,
     cells: Array,
     totals: Array,
 ) -> None:
-    """`cells` is `table`, flattened."""
-    count = len(table)
-    for sample in range(len(observed)):
-        for first in range(0, count, WIDTH):
-            _detrend(observed, sample, first, in_logs, filtered, factors, cycles, sums)
-        _sum_products(cycles, count, sums)
-        _standardise(sums, len(cycles), filtered, over_mean, table)
+    """`series` is on (time, sample and variable), and `cells` is `table`, flattened."""
+    count, ready = len(table), 0
+    for sample in range(series.shape[1] // count):
+        at = sample % together * count
+        ready = ready if at else 0
+        while ready < at + count:
+            level, mean_gap = _read(series, sample * count - at + ready, in_logs, filtered, steps)
+            store(sums, (_LEVEL, ready), level)
+            _detrend(steps, mean_gap, filtered, factors, ready, cycles, sums)
+            ready += WIDTH
+        _sum_products(cycles, at, count, sums)
+        _standardise(sums, at, len(cycles), filtered, over_mean, table)
         batch = (before + sample) % BATCHES
         for cell in range(len(cells)):
             if before + sample == 0:
@@ -84,22 +95,16 @@ def _add_samples(
 
 
 @kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
-def _detrend(
-    observed: Array,
-    sample: int,
-    first: int,
-    in_logs: bool,
-    filtered: bool,
-    factors: Array,
-    cycles: Array,
-    sums: Array,
-) -> None:
-    """Write the cycles of the variables from `first` on, their mean level, and the sums of their powers."""
-    _, length, count = observed.shape
-    zero = gaps = last_change = one_back = two_back = spread(0.0)
-    start = last = load_first(observed, (sample, 0, first), count - first)
+def _read(series: Array, first: int, in_logs: bool, filtered: bool, steps: Array) -> tuple[Any, Any]:
+    """Write the changes of the series from `first` on or, with no filter, their gaps from the start.
+
+    Return their size and their mean gap.
+    """
+    length, count = series.shape
+    start = last = load_first(series, (0, first), count - first)
+    gaps = spread(0.0)
     for time in range(length):
-        value = load_first(observed, (sample, time, first), count - first)
+        value = load_first(series, (time, first), count - first)
         change = value - last
         if in_logs:
             # log(a/b) = 2 atanh((a − b)/(a + b)). Up to a/b = 1.5 this series gives 11 digits.
@@ -112,43 +117,55 @@ def _detrend(
                 change = ratio * (2.0 + 2 / 3 * x + (2 / 5 + high * x) * (x * x))
         else:
             gaps += value - start
-        solved = change - last_change - factors[time, 2] * two_back - factors[time, 1] * one_back
-        store(cycles, (time, first), solved if filtered else value - start)
-        last, last_change, one_back, two_back = value, change, solved, one_back
+        store(steps, (time, 0), change if filtered else value - start)
+        last = value
     mean_gap = 1 / length * gaps
     # Changes in logs have a size of 1, if the first value has a logarithm.
-    store(sums, (_LEVEL, first), 1.0 + 0.0 * log(start) if in_logs else start + mean_gap)
+    return 1.0 + 0.0 * log(start) if in_logs else start + mean_gap, mean_gap
+
+
+@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
+def _detrend(
+    steps: Array, mean_gap: Any, filtered: bool, factors: Array, at: int, cycles: Array, sums: Array
+) -> None:
+    """From what `_read` gave, write the cycles and the sums of their powers, from column `at` on."""
+    zero = last_change = one_back = two_back = spread(0.0)
+    for time in range(len(steps) if filtered else 0):
+        change = load(steps, (time, 0))
+        solved = change - last_change - factors[time, 2] * two_back - factors[time, 1] * one_back
+        store(steps, (time, 0), solved)
+        last_change, one_back, two_back = change, solved, one_back
 
     second = third = fourth = lagged = later = one_on = two_on = zero
-    for time in range(length - 1, -1, -1):
-        cycle = load(cycles, (time, first))
+    for time in range(len(steps) - 1, -1, -1):
+        cycle = load(steps, (time, 0))
         if filtered:
             solved = factors[time, 0] * cycle - factors[time + 2, 2] * two_on - factors[time + 1, 1] * one_on
             cycle, one_on, two_on = solved + (two_on - 2.0 * one_on), solved, one_on
         else:
             cycle = cycle - mean_gap
-        store(cycles, (time, first), cycle)
+        store(cycles, (time, at), cycle)
         square = cycle * cycle
         second, third, fourth = second + square, third + square * cycle, fourth + square * square
         lagged, later = lagged + cycle * later, cycle
-    store(sums, (_SECOND, first), second)
-    store(sums, (_THIRD, first), third)
-    store(sums, (_FOURTH, first), fourth)
-    store(sums, (_LAGGED, first), lagged)
+    store(sums, (_SECOND, at), second)
+    store(sums, (_THIRD, at), third)
+    store(sums, (_FOURTH, at), fourth)
+    store(sums, (_LAGGED, at), lagged)
 
 
 @kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
-def _sum_products(cycles: Array, count: int, sums: Array) -> None:
-    """Above the diagonal, in squares of four variables by four."""
-    for row in range(0, count - 1, WIDTH):
-        for column in range(row + 1, count, WIDTH):
+def _sum_products(cycles: Array, at: int, count: int, sums: Array) -> None:
+    """Above the diagonal, for the sample that starts in column `at`, four rows at a time."""
+    for row in range(0, count - 1, 4):
+        for column in range(at + row + 1, at + count, WIDTH):
             first = second = third = fourth = spread(0.0)
             for time in range(len(cycles)):
                 others = load(cycles, (time, column))
-                first += cycles[time, np.uintp(row)] * others
-                second += cycles[time, np.uintp(row + 1)] * others
-                third += cycles[time, np.uintp(row + 2)] * others
-                fourth += cycles[time, np.uintp(row + 3)] * others
+                first += cycles[time, np.uintp(at + row)] * others
+                second += cycles[time, np.uintp(at + row + 1)] * others
+                third += cycles[time, np.uintp(at + row + 2)] * others
+                fourth += cycles[time, np.uintp(at + row + 3)] * others
             store(sums, (_PRODUCTS + row, column), first)
             store(sums, (_PRODUCTS + row + 1, column), second)
             store(sums, (_PRODUCTS + row + 2, column), third)
@@ -156,22 +173,23 @@ def _sum_products(cycles: Array, count: int, sums: Array) -> None:
 
 
 @kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
-def _standardise(sums: Array, length: int, filtered: bool, over_mean: bool, table: Array) -> None:
+def _standardise(sums: Array, at: int, length: int, filtered: bool, over_mean: bool, table: Array) -> None:
     for one in range(len(table)):
-        level, second = sums[_LEVEL, one], sums[_SECOND, one]
+        own = at + one
+        level, second = sums[_LEVEL, own], sums[_SECOND, own]
         std = np.sqrt(second / length) + 0 * level
         varies = std > LEAST_VARIATION * abs(level)
         std = std if varies else 0 * std
         table[one, 1] = std / abs(level) if over_mean else std
         table[one, 0] = 0 * table[one, 1] if filtered or over_mean else level
         # From here on this row holds one over the root of the sum of squares.
-        sums[_SECOND, one] = scale = 1 / np.sqrt(second) if varies else np.nan
-        table[one, 2] = sums[_THIRD, one] * scale * scale * scale * np.sqrt(length)
-        table[one, 3] = sums[_FOURTH, one] * (scale * scale) * (scale * scale) * length - 3
-        table[one, 4] = sums[_LAGGED, one] * scale * scale
+        sums[_SECOND, own] = scale = 1 / np.sqrt(second) if varies else np.nan
+        table[one, 2] = sums[_THIRD, own] * scale * scale * scale * np.sqrt(length)
+        table[one, 3] = sums[_FOURTH, own] * (scale * scale) * (scale * scale) * length - 3
+        table[one, 4] = sums[_LAGGED, own] * scale * scale
         table[one, MOMENTS + one] = 1 + 0 * scale
         for other in range(one):
-            correlation = sums[_PRODUCTS + other, one] * scale * sums[_SECOND, other]
+            correlation = sums[_PRODUCTS + other, own] * scale * sums[_SECOND, at + other]
             correlation = 1.0 if correlation > 1 else -1.0 if correlation < -1 else correlation
             table[one, MOMENTS + other] = table[other, MOMENTS + one] = correlation
 

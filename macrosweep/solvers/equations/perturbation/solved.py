@@ -130,4 +130,4 @@ class _Samples:
         )
         spans = paths[0].reshape(paths.shape[1], -1, span, paths.shape[3])
         kept = spans.mean(axis=2) if settings.aggregation == "mean" and span > 1 else spans[:, :, -1]
-        return np.add(kept.T, solved.steady_state()[point], order="C").swapaxes(0, 1)
+        return np.add(kept.transpose(1, 2, 0), solved.steady_state()[point], order="C")

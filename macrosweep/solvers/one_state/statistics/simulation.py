@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.kernels.lanes import WIDTH, padded
+from macrosweep.solvers.kernels.operations import with_spare_lanes
 from macrosweep.solvers.markov.paths import chain_path
 from macrosweep.solvers.numerics.basis import Bounds, Piecewise
 from macrosweep.solvers.one_state.bounds import StateScale, scale_of
@@ -43,12 +43,12 @@ class Tables:
 
     def interpolated(self, row: int) -> Table:
         """From the polynomials of the quadrature, which costs no evaluation of the model."""
-        weights, next_state, start, values, order, counts, constant = self._polynomials
-        count, shocks = counts[row], self._chain_path(row)
-        variables = weights[row] @ values[row].take(order[row, : padded(count)], axis=2)
-        constants = constant[row].nonzero()[0].tolist()
-        table = TabulatedRule(None, next_state[row], start[row], variables, count, shocks, constants)
-        return order[row, :count], table
+        weights, next_state, start, values, kept, constant = self._polynomials
+        positions, constants = kept[row].nonzero()[0], constant[row].nonzero()[0].tolist()
+        variables = with_spare_lanes(*next_state.shape[1:], len(positions))
+        np.matmul(weights[row], values[row].take(positions, axis=2), out=variables)
+        shocks = self._chain_path(row)
+        return positions, TabulatedRule(None, next_state[row], start[row], variables, shocks, constants)
 
     @cached_property
     def _polynomials(self) -> tuple[Any, ...]:
@@ -62,17 +62,13 @@ class Tables:
         )
         values, kept = self._observed(quadrature.variables, slice(None))
         constant = kept & self.in_logs & (values == values[..., :1, :1]).all(axis=(2, 3))
-        kept &= ~constant
-        # The variables that are kept come first, and any others fill up the lanes.
-        order = np.pad(np.argsort(~kept.T, kind="stable"), ((0, 0), (0, WIDTH))).copy()
         next_state = next_state @ weights.swapaxes(1, 2)
         return (
             weights,
             next_state,
             start.ravel(),
             np.moveaxis(values, 0, -1),
-            order,
-            kept.sum(axis=0).tolist(),
+            (kept & ~constant).T,
             constant.T,
         )
 
@@ -145,8 +141,9 @@ class Tables:
 def _tabulated(
     knots: Array, now: Values, values: Array, positions: Array, start: float, shocks: ShockPath
 ) -> TabulatedRule:
-    variables = np.moveaxis(values, 0, -1).take(np.resize(positions, padded(len(positions))), axis=2)
-    return TabulatedRule(knots.copy(), now.next_state[0].copy(), start, variables, len(positions), shocks)
+    variables = with_spare_lanes(*values.shape[1:], len(positions))
+    variables[:] = np.moveaxis(values[positions], 0, -1)
+    return TabulatedRule(knots.copy(), now.next_state[0].copy(), start, variables, shocks)
 
 
 # Neighbours in a sweep mostly share their shocks.

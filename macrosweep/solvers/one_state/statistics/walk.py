@@ -6,7 +6,8 @@ import numpy as np
 
 from macrosweep.solvers.kernels.cells import cell_of, guide_to, slots_of
 from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
-from macrosweep.solvers.kernels.lanes import WIDTH, load, spread, store
+from macrosweep.solvers.kernels.lanes import load, store
+from macrosweep.solvers.kernels.operations import WIDTH, aligned_registers, with_spare_lanes
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import SimulationSettings
 
@@ -28,7 +29,7 @@ class TabulatedRule(NamedTuple):
     next_state, start
         On (shock, knot), and in the first period; both in the units of `knots`.
     variables
-        On (shock, knot, variable), of which the first `width` are observed. The rest fill up whole lanes.
+        On (shock, knot, variable), made by `with_spare_lanes`.
     constants
         See `Simulation`.
     """
@@ -37,7 +38,6 @@ class TabulatedRule(NamedTuple):
     next_state: Array
     start: float
     variables: Array
-    width: int
     shocks: ShockPath
     constants: list[int] | None = None
 
@@ -49,22 +49,21 @@ class TabulatedRule(NamedTuple):
         )
         assert rows is not None
         periods, size = rows.shape
-        places, shares = np.empty((size, periods), dtype=np.uint32), np.empty((size, periods))
+        places, shares = np.empty(rows.shape, dtype=np.uint32), np.empty(rows.shape)
         guide = None if self.knots is None else guide_to(self.knots)
         _walk(self.knots, guide, self.next_state, np.full(size, self.start), rows, beyond, places, shares)
         length = (periods - settings.burn_in) // settings.aggregate
         used = settings.aggregate if settings.aggregation == "mean" else 1
-        # The last lanes of each observation spill into the next, so there is room for those of the last.
-        observed = np.empty(size * length * self.width + WIDTH)[:-WIDTH].reshape(size, length, self.width)
-        first = settings.burn_in + settings.aggregate - used
-        _observe(self.variables, places, shares, beyond, first, settings.aggregate, used, observed)
-        return observed.swapaxes(0, 1)
+        observed = with_spare_lanes(length, size, self.variables.shape[2])
+        first, totals = settings.burn_in + settings.aggregate - used, aligned_registers(size, WIDTH)
+        _observe(self.variables, places, shares, beyond, first, settings.aggregate, used, totals, observed)
+        return observed
 
 
 def compile_kernels() -> None:
     """Put the kernels of a smooth rule's simulation in the cache, by using them."""
     shocks = ShockPath(np.zeros((2, 2), dtype=np.uint8))
-    rule = TabulatedRule(None, np.zeros((2, 2)), 0.0, np.zeros((2, 2, WIDTH)), 1, shocks)
+    rule = TabulatedRule(None, np.zeros((2, 2)), 0.0, with_spare_lanes(2, 2, 1), shocks)
     rule.observe(slice(None), SimulationSettings(burn_in=0, aggregate=1))
 
 
@@ -94,7 +93,7 @@ def _walk(
                 cell = cell_of(state, knots, guide, slots)
                 share = (state - knots[cell]) / (knots[cell + 1] - knots[cell])
             place = rows[period, sample] * size + cell
-            places[sample, period], shares[sample, period] = place, share
+            places[period, sample], shares[period, sample] = place, share
             state = table[place] + share * (table[place + 1] - table[place])
             if beyond is not None:
                 higher = table[place + size] + share * (table[place + size + 1] - table[place + size])
@@ -111,22 +110,29 @@ def _observe(
     first: int,
     step: int,
     used: int,
+    totals: Array,
     observed: Array,
 ) -> None:
-    """Average `used` periods from `first` on, and again every `step` periods."""
-    samples, length, count = observed.shape
-    for sample in range(samples):
-        for time in range(length):
-            for column in range(0, count, WIDTH):
-                total = spread(0.0)
-                for offset in range(used):
-                    period = np.uintp(first + time * step + offset)
-                    place, share = np.intp(places[sample, period]), shares[sample, period]
+    """Average `used` periods from `first` on, and again every `step` periods.
+
+    The last lanes of an observation spill into the next one's first, so those are written after them.
+    """
+    length, samples, count = observed.shape
+    for time in range(length):
+        for column in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            for offset in range(used):
+                period = np.uintp(first + time * step + offset)
+                for sample in range(samples):
+                    place, share = np.intp(places[period, sample]), shares[period, sample]
                     left = load(table, (0, place, column))
                     value = left + share * (load(table, (0, place + 1, column)) - left)
                     if beyond is not None:
                         left = load(table, (1, place, column))
                         higher = left + share * (load(table, (1, place + 1, column)) - left)
                         value += beyond[period, sample] * (higher - value)
-                    total += value
-                store(observed, (sample, time, column), 1 / used * total)
+                    if offset:
+                        value += load(totals, (sample, 0))
+                    if offset < used - 1:
+                        store(totals, (sample, 0), value)
+                    else:
+                        store(observed, (time, sample, column), 1 / used * value)

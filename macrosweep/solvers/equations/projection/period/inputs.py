@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macrosweep.solvers.kernels.operations import aligned_registers
+from macrosweep.solvers.kernels.operations import WIDTH, aligned_registers
 from macrosweep.solvers.parameters import Array
 
-# Two vectors of four. All of them wait for the one that needs the most Newton steps, so more would be slower.
-PATHS_AT_ONCE = 8
+# All of them wait for the one that needs the most Newton steps, so more would be slower.
+PATHS_AT_ONCE = WIDTH
 
 
 class Program(NamedTuple):

@@ -21,7 +21,7 @@ from macrosweep.solvers.equations.projection.period.inputs import (
 )
 from macrosweep.solvers.kernels.compiling import INLINED, PLAIN_LOOPS, kernel
 from macrosweep.solvers.kernels.interpreter import execute
-from macrosweep.solvers.kernels.lanes import WIDTH, load, spread, store
+from macrosweep.solvers.kernels.lanes import load, spread, store
 from macrosweep.solvers.parameters import Array
 
 MAX_TRIALS = 80
@@ -185,11 +185,11 @@ def _expect(
         _copy(space.arguments, row, registers, program.arguments[row])
     is_inside, size = _monomials(fitted, space, active), len(fitted.rotation)
     for row in range(len(program.fitted)):
-        sums = _sum(fitted.linear[row], space.arguments, (spread(0.0), spread(0.0)))
-        _put(registers, program.fitted[row], _sum(fitted.coefficients[row], space.terms, sums))
+        sums = _sum(fitted.linear[row], space.arguments, spread(0.0))
+        store(registers, (program.fitted[row], 0), _sum(fitted.coefficients[row], space.terms, sums))
         for axis in range(size if with_slopes else 0):
             weights = fitted.gradient[row * size + axis]
-            _put(space.gradient, axis, _sum(weights, space.terms, (spread(0.0), spread(0.0))))
+            store(space.gradient, (axis, 0), _sum(weights, space.terms, spread(0.0)))
             for path in range(0 if is_inside else PATHS_AT_ONCE):
                 if space.beyond[axis, path]:
                     # Along a straight continuation, the slope is that at the edge.
@@ -198,8 +198,8 @@ def _expect(
                         space.gradient[axis, path] += weights[term] * space.clipped[term, path]
         for at in range(len(program.moving) if with_slopes else 0):
             linear = spread(fitted.linear[row, program.moving[at]])
-            slope = _sum(fitted.rotation[:, program.moving[at]], space.gradient, (linear, linear))
-            _put(registers, program.slopes[row, at], slope)
+            slope = _sum(fitted.rotation[:, program.moving[at]], space.gradient, linear)
+            store(registers, (program.slopes[row, at], 0), slope)
 
 
 @kernel(**PLAIN_LOOPS)
@@ -220,10 +220,10 @@ def monomials(fitted: Fitted, space: TermSpace, active: Array, arguments: Array,
 def _monomials(fitted: Fitted, space: TermSpace, active: Array) -> bool:
     """Fill the terms, and say if all are in range. Powers explode beyond it, so tangents serve."""
     terms, size, is_inside = space.terms, len(fitted.rotation), True
-    _put(terms, 0, (spread(1.0), spread(1.0)))
+    store(terms, (0, 0), spread(1.0))
     for axis in range(size):
         shift = spread(-fitted.centre[axis])
-        _put(terms, 1 + axis, _sum(fitted.rotation[axis], space.arguments, (shift, shift)))
+        store(terms, (1 + axis, 0), _sum(fitted.rotation[axis], space.arguments, shift))
         for path in range(PATHS_AT_ONCE):
             value = terms[1 + axis, path]
             space.beyond[axis, path] = 0.0
@@ -231,44 +231,29 @@ def _monomials(fitted: Fitted, space: TermSpace, active: Array) -> bool:
                 terms[1 + axis, path], is_inside = min(max(value, fitted.low[axis]), fitted.high[axis]), False
                 space.beyond[axis, path] = value - terms[1 + axis, path]
     for term in range(1 + size, len(terms)):
-        for at in (0, WIDTH):
-            store(
-                terms,
-                (term, at),
-                load(terms, (fitted.parents[term], at)) * load(terms, (1 + fitted.factors[term], at)),
-            )
+        parent, axis = fitted.parents[term], fitted.factors[term]
+        store(terms, (term, 0), load(terms, (parent, 0)) * load(terms, (1 + axis, 0)))
     for term in range(0 if is_inside else len(terms)):
         _copy(space.clipped, term, terms, term)
     for term in range(1, 0 if is_inside else len(terms)):
         parent, axis = fitted.parents[term], fitted.factors[term]
-        for at in (0, WIDTH):
-            change = load(space.changes, (parent, at)) * load(space.clipped, (1 + axis, at))
-            change += load(space.clipped, (parent, at)) * load(space.beyond, (axis, at))
-            store(space.changes, (term, at), change)
-            store(terms, (term, at), load(terms, (term, at)) + change)
+        change = load(space.changes, (parent, 0)) * load(space.clipped, (1 + axis, 0))
+        change += load(space.clipped, (parent, 0)) * load(space.beyond, (axis, 0))
+        store(space.changes, (term, 0), change)
+        store(terms, (term, 0), load(terms, (term, 0)) + change)
     return is_inside
 
 
 @kernel(**INLINED)
-def _sum(weights: Array, values: Array, start: Any) -> Any:
-    low, high = start
+def _sum(weights: Array, values: Array, total: Any) -> Any:
     for row in range(len(weights)):
-        low, high = (
-            low + weights[row] * load(values, (row, 0)),
-            high + weights[row] * load(values, (row, WIDTH)),
-        )
-    return low, high
-
-
-@kernel(**INLINED)
-def _put(values: Array, row: int, lanes: Any) -> None:
-    store(values, (row, 0), lanes[0])
-    store(values, (row, WIDTH), lanes[1])
+        total += weights[row] * load(values, (row, 0))
+    return total
 
 
 @kernel(**INLINED)
 def _copy(target: Array, row: int, source: Array, other: int) -> None:
-    _put(target, row, (load(source, (other, 0)), load(source, (other, WIDTH))))
+    store(target, (row, 0), load(source, (other, 0)))
 
 
 @_inner
