@@ -17,6 +17,7 @@ import numpy as np
 import macrosweep
 from benchmarks._sweeps import WORKERS, scratch, setting, smooth_spec, timed, write_spec
 from benchmarks.peers import peer_python, run_peer
+from macrosweep.storage.runs import find_run
 from macrosweep.sweeps.evaluate import evaluate
 from macrosweep.sweeps.load import load_spec
 
@@ -28,15 +29,20 @@ def _solve_bare(task: tuple[Path, Any]) -> float:
     return float(np.nansum(evaluate(_spec(file), points)["cycle"][..., 1]))
 
 
-def bare_processes(file: Path, blocks: list[Any]) -> tuple[float, float]:
-    """Seconds, and the sum of every cyclical standard deviation. They get the solvers' environment."""
+def bare_seconds(file: Path, out: Path) -> float:
+    """Solve the blocks of the run in `out` again, in plain processes with the solvers' environment."""
     from macrosweep.flows.cluster.solver_pool import SOLVER_ENVIRONMENT
 
     os.environ.update(SOLVER_ENVIRONMENT)
+    tiling = find_run(out).tiling
+    tasks = [(file, tiling.points(block)) for block in range(len(tiling))]
     began = time.perf_counter()
     with multiprocessing.get_context("spawn").Pool(WORKERS) as pool:
-        total = sum(pool.imap_unordered(_solve_bare, [(file, points) for points in blocks]))
-    return time.perf_counter() - began, total
+        total = sum(pool.imap_unordered(_solve_bare, tasks))
+    seconds = time.perf_counter() - began
+    stored = macrosweep.open_sweep(out).cycle.sel(moment="std")
+    np.testing.assert_allclose(total, float(stored.sum()), rtol=1e-9)
+    return seconds
 
 
 def xyzpy_rate(ds: Any, step: int) -> tuple[int, float]:
@@ -55,7 +61,6 @@ def xyzpy_rate(ds: Any, step: int) -> tuple[int, float]:
 
 def main() -> None:
     from macrosweep.flows.orchestration.prefect_server import LocalServer
-    from macrosweep.storage.runs import find_run
 
     with scratch() as folder:
         file = write_spec(smooth_spec(setting("BENCH_POINTS", 100_000)), folder / "spec.toml")
@@ -64,15 +69,14 @@ def main() -> None:
         # Interleaved, because a machine's speed drifts by more than the differences here.
         for _ in range(setting("BENCH_REPEATS", 3)):
             own = timed(*run).seconds
-            ds, tiling = macrosweep.open_sweep(folder / "out"), find_run(folder / "out").tiling
-            bare, total = bare_processes(file, [tiling.points(block) for block in range(len(tiling))])
-            np.testing.assert_allclose(total, float(ds.cycle.sel(moment="std").sum()), rtol=1e-9)
+            bare = bare_seconds(file, folder / "out")
             with LocalServer(temporary=False) as server:
                 running = timed(*run, env={"PREFECT_API_URL": server.url()}).seconds
             rounds.append((bare, own, running))
             print(f"bare {bare:.1f} s, own server {own:.1f} s, running server {running:.1f} s", flush=True)
         bare, own, running = np.median(rounds, axis=0)
 
+        ds, tiling = macrosweep.open_sweep(folder / "out"), find_run(folder / "out").tiling
         points = ds.status.size
         print(f"{points:,} points of dmp in {len(tiling)} blocks, {int((ds.status == 1).sum()):,} ok")
         for name, seconds in (

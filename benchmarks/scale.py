@@ -1,4 +1,4 @@
-"""Time and memory from 100,000 to 1,000,000 points, what reading touches, and the cost of a block.
+"""Time, memory and throughput up to 1,000,000 points, what reading touches, and the cost of a block.
 
 BENCH_POINTS sizes the larger grid (1000000; 0 measures only the cost of a block). It needs 7 GB of disk.
 """
@@ -17,6 +17,7 @@ import psutil
 
 import macrosweep
 from benchmarks._sweeps import WORKERS, scratch, setting, smooth_spec, timed, write_spec
+from benchmarks.pipeline import bare_seconds
 from macrosweep.cli.commands.show import show
 from macrosweep.flows.options import Options
 from macrosweep.flows.reporter import Reporter
@@ -42,19 +43,12 @@ def chunks_read(out: Path, action: Callable[[], object]) -> int:
 def compare_sizes(folder: Path, points: int) -> None:
     timings = []
     for count in (points // 10, points):
-        out = folder / str(count)
-        run = (
-            "run",
-            write_spec(smooth_spec(count), folder / "spec.toml"),
-            "--workers",
-            WORKERS,
-            "--out",
-            out,
-        )
+        out, file = folder / str(count), write_spec(smooth_spec(count), folder / "spec.toml")
+        run = ("run", file, "--workers", WORKERS, "--out", out)
         timing, again = timed(*run), timed(*run).seconds
         timings.append(timing)
         counts = find_run(out).record("summary")["counts"]
-        files = [file.stat().st_size for file in out.rglob("*") if file.is_file()]
+        files = [each.stat().st_size for each in out.rglob("*") if each.is_file()]
         print(
             f"{sum(counts.values()):,} points ({counts['ok']:,} ok): {timing.seconds:.1f} s, driver "
             f"{timing.driver_memory:.0f} MB, each solver {timing.solver_memory:.0f} MB, "
@@ -64,6 +58,8 @@ def compare_sizes(folder: Path, points: int) -> None:
         )
     growth = [large / small for small, large in zip(*timings, strict=True)]
     print("Growth: time x {:.2f}, driver's memory x {:.2f}, a solver's memory x {:.2f}".format(*growth))
+    bare = bare_seconds(file, out)
+    print(f"Two bare processes: {bare:.1f} s. The larger run keeps {bare / timing.seconds:.1%} (goal 85%)")
 
     sys.addaudithook(lambda event, details: _opened.append(str(details[0])) if event == "open" else None)
     store = find_run(out)
