@@ -52,7 +52,8 @@ def _cores() -> int:
 def _compiling_ahead() -> Iterator[subprocess.Popen[bytes]]:
     """The kernels of `cycle` are needed last."""
     lines = (f"import {module}; {module}.compile_kernels()" for module in _SIMULATING)
-    command = [sys.executable, "-P", "-c", "\n".join(["import gc; gc.disable()", *lines])]
+    # The solve waits for this process, so it spends no time on garbage or on tidying up.
+    command = [sys.executable, "-P", "-c", "\n".join(["import gc, os; gc.disable()", *lines, "os._exit(0)"])]
     quiet = subprocess.DEVNULL
     same_package = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=same_package) as helper:

@@ -14,6 +14,8 @@ PLAIN_LOOPS: dict[str, Any] = {
 }
 # The same for one that only other kernels call, and that becomes part of them.
 INLINED = PLAIN_LOOPS | {"no_cpython_wrapper": True, "forceinline": True}
+# For one that a single kernel calls and lends its options to. By itself it would be optimised twice.
+PART_OF_CALLER = PLAIN_LOOPS | {"inline": "always"}
 # Each hears a kernel's module just before it is compiled, and whether the result will be kept on disk.
 before_compiling: list[Callable[[str, bool], None]] = []
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.compiling import PART_OF_CALLER, PLAIN_LOOPS, kernel
 from macrosweep.solvers.numerics.basis import Stencil
 from macrosweep.solvers.parameters import Array
 
@@ -12,8 +12,6 @@ RESTART = 150
 MAX_RESTARTS = 8
 # Reordered sums let the loops vectorise; NaN and infinity keep their meaning.
 _FAST = PLAIN_LOOPS | {"fastmath": {"reassoc", "contract"}}
-# As functions of their own they would be optimised twice, which lengthens the first solve.
-_inner = kernel(**_FAST, inline="always")
 # Below the triangle lie the Givens rotations, and what they leave of the residual.
 _COSINE, _SINE, _REMAINDER = -3, -2, -1
 
@@ -98,7 +96,7 @@ def _gmres(
     return all_solved
 
 
-@_inner
+@kernel(**PART_OF_CALLER)
 def _apply(operator: tuple[Array, ...], row: int, space: Array, step: int, work: Array) -> None:
     """Add to the next row of `space` what the expectations make of this one."""
     left, right, used, transition, first, weights = operator
@@ -135,7 +133,7 @@ def _apply(operator: tuple[Array, ...], row: int, space: Array, step: int, work:
                 space[step + 1, np.uintp(unknown * points + point)] += product
 
 
-@_inner
+@kernel(**PART_OF_CALLER)
 def _orthogonalise(space: Array, step: int, triangle: Array) -> float:
     """Take the earlier rows out of the next one, and return the length that is left."""
     for earlier in range(1, step + 2):
@@ -149,7 +147,7 @@ def _orthogonalise(space: Array, step: int, triangle: Array) -> float:
     return math.sqrt(overlap)
 
 
-@_inner
+@kernel(**PART_OF_CALLER)
 def _rotate(triangle: Array, step: int, length: float, rest: float) -> float:
     """Give the triangle its next row, and return what is then left of the residual."""
     for earlier in range(1, step):

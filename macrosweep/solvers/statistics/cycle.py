@@ -1,5 +1,7 @@
 """Moments and correlations of the detrended simulation, averaged over samples, and their standard errors."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from macrosweep.schema import ArraySpec, Coordinate, Layout
@@ -33,6 +35,7 @@ def compute(solved: HasSimulations, settings: Settings) -> dict[str, Array]:
     count = len(solved.model.variables)
     mean, error = np.full((2, len(solved), count, MOMENTS + count), np.nan)
     batches = np.zeros((*mean.shape, BATCHES), dtype=np.int8)
+    averages_of = lru_cache(1)(partial(SampleAverages, length, how=how, hp_lambda=simulation.hp_lambda))
     for row, (kept, source) in enumerate(solved.simulations(simulation, how.in_logs)):
         if constants := getattr(source, "constants", None):
             mean[row, constants, :2], error[row, constants, :2] = (
@@ -40,7 +43,7 @@ def compute(solved: HasSimulations, settings: Settings) -> dict[str, Array]:
                 0.0 if simulation.samples > 1 else np.nan,
             )
         if len(kept):
-            averages = SampleAverages(length, len(kept), how, simulation.hp_lambda)
+            averages = averages_of(len(kept))
             step = max(1, OBSERVATIONS_AT_ONCE // (length * len(kept)))
             for first in range(0, simulation.samples, step):
                 averages.add(source.observe(slice(first, first + step), simulation))

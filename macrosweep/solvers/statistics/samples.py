@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.compiling import PART_OF_CALLER, PLAIN_LOOPS, kernel
 from macrosweep.solvers.kernels.lanes import any_above, load, load_first, log, spread, store
 from macrosweep.solvers.kernels.operations import WIDTH, aligned_registers, padded
 from macrosweep.solvers.parameters import Array
@@ -19,7 +19,8 @@ from macrosweep.solvers.statistics.moments import BATCHES, LEAST_VARIATION, MOME
 _FIRST, _SQUARES = BATCHES, BATCHES + 1
 # Rows of a series' sums. Its products with each variable of its sample follow them.
 _LEVEL, _SECOND, _THIRD, _FOURTH, _LAGGED, _PRODUCTS = range(6)
-_SERIES_AT_ONCE = 64
+# At a power of two, the periods of a series would share cache sets. Long series are taken fewer at a time.
+_SERIES_AT_ONCE, _NUMBERS_AT_ONCE = 72, 40_000
 
 
 class SampleAverages:
@@ -27,11 +28,13 @@ class SampleAverages:
 
     def __init__(self, length: int, count: int, how: Detrending, hp_lambda: float) -> None:
         self.how, self.factors, self.samples = how, hp_factors(length, hp_lambda), 0
-        self.together = max(1, _SERIES_AT_ONCE // count)
-        # The last lanes of a product read on past the last series.
-        width = padded(self.together * count) + WIDTH
-        self.steps, self.cycles = aligned_registers(length, WIDTH), aligned_registers(length, width)
-        self.sums = np.empty((_PRODUCTS + padded(count), width))
+        self.together = max(1, min(_SERIES_AT_ONCE, _NUMBERS_AT_ONCE // length) // count)
+        # Products are taken four rows at a time, which can reach two past the last series.
+        width = padded(self.together * count + 2)
+        self.steps = aligned_registers(length, WIDTH)
+        # The last lanes of a product read on into the next row, so the last row has one after it.
+        self.cycles = aligned_registers(length + 1, width)[:length]
+        self.sums = np.empty((_PRODUCTS + padded(count), width + WIDTH))
         self.table = np.empty((count, MOMENTS + count))
         self.totals = np.zeros((_SQUARES + 1, self.table.size))
 
@@ -46,8 +49,12 @@ class SampleAverages:
         self.samples += observed.shape[1]
 
     def write(self, positions: Array, mean: Array, error: Array, batches: Array) -> None:
-        """Fill the tables of all variables, where ours are at `positions`. One sample has no error."""
+        """Fill the tables of all variables, where ours are at `positions`, and start afresh.
+
+        One sample has no error.
+        """
         _write_averages(self.totals, self.samples, positions, mean, error, batches)
+        self.totals[:], self.samples = 0, 0
 
 
 def compile_kernels() -> None:
@@ -74,17 +81,16 @@ def _add_samples(
     totals: Array,
 ) -> None:
     """`series` is on (time, sample and variable), and `cells` is `table`, flattened."""
-    count, ready = len(table), 0
+    count = len(table)
     for sample in range(series.shape[1] // count):
         at = sample % together * count
-        ready = ready if at else 0
-        while ready < at + count:
-            level, mean_gap = _read(series, sample * count - at + ready, in_logs, filtered, steps)
-            store(sums, (_LEVEL, ready), level)
-            _detrend(steps, mean_gap, filtered, factors, ready, cycles, sums)
-            ready += WIDTH
+        # Series up to the next whole lanes were done with the last sample's.
+        for column in range((at + WIDTH - 1) // WIDTH * WIDTH, at + count, WIDTH):
+            level, mean_gap = _read(series, sample * count - at + column, in_logs, filtered, steps)
+            store(sums, (_LEVEL, column), level)
+            _detrend(steps, mean_gap, filtered, factors, column, cycles, sums)
         _sum_products(cycles, at, count, sums)
-        _standardise(sums, at, len(cycles), filtered, over_mean, table)
+        _standardise(sums, at, len(cycles), in_logs, filtered, over_mean, table)
         batch = (before + sample) % BATCHES
         for cell in range(len(cells)):
             if before + sample == 0:
@@ -94,11 +100,11 @@ def _add_samples(
             totals[_SQUARES, cell] += gap * gap
 
 
-@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
+@kernel(**PART_OF_CALLER)
 def _read(series: Array, first: int, in_logs: bool, filtered: bool, steps: Array) -> tuple[Any, Any]:
     """Write the changes of the series from `first` on or, with no filter, their gaps from the start.
 
-    Return their size and their mean gap.
+    Return their mean, or in logs their first value, and their mean gap.
     """
     length, count = series.shape
     start = last = load_first(series, (0, first), count - first)
@@ -120,11 +126,10 @@ def _read(series: Array, first: int, in_logs: bool, filtered: bool, steps: Array
         store(steps, (time, 0), change if filtered else value - start)
         last = value
     mean_gap = 1 / length * gaps
-    # Changes in logs have a size of 1, if the first value has a logarithm.
-    return 1.0 + 0.0 * log(start) if in_logs else start + mean_gap, mean_gap
+    return start + mean_gap, mean_gap
 
 
-@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
+@kernel(**PART_OF_CALLER)
 def _detrend(
     steps: Array, mean_gap: Any, filtered: bool, factors: Array, at: int, cycles: Array, sums: Array
 ) -> None:
@@ -154,7 +159,7 @@ def _detrend(
     store(sums, (_LAGGED, at), lagged)
 
 
-@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
+@kernel(**PART_OF_CALLER)
 def _sum_products(cycles: Array, at: int, count: int, sums: Array) -> None:
     """Above the diagonal, for the sample that starts in column `at`, four rows at a time."""
     for row in range(0, count - 1, 4):
@@ -172,11 +177,16 @@ def _sum_products(cycles: Array, at: int, count: int, sums: Array) -> None:
             store(sums, (_PRODUCTS + row + 3, column), fourth)
 
 
-@kernel(**PLAIN_LOOPS, no_cpython_wrapper=True)
-def _standardise(sums: Array, at: int, length: int, filtered: bool, over_mean: bool, table: Array) -> None:
+@kernel(**PART_OF_CALLER)
+def _standardise(
+    sums: Array, at: int, length: int, in_logs: bool, filtered: bool, over_mean: bool, table: Array
+) -> None:
     for one in range(len(table)):
         own = at + one
         level, second = sums[_LEVEL, own], sums[_SECOND, own]
+        if in_logs:
+            # Changes in logs have a size of 1, if the first value has a logarithm.
+            level = 1.0 if level > 0 else np.nan
         std = np.sqrt(second / length) + 0 * level
         varies = std > LEAST_VARIATION * abs(level)
         std = std if varies else 0 * std

@@ -54,3 +54,15 @@ def test_a_series_without_a_logarithm_spoils_only_its_own_variable():
     mean, _ = averaged(observed)
     assert np.isnan(mean[4]).all() and np.isnan(mean[:, MOMENTS + 4]).all()
     assert mean[:4, :-1] == approx(clean[:4, :-1], abs=1e-9)
+
+
+def test_writing_starts_afresh():
+    averages, (first, second) = (
+        SampleAverages(LENGTH, 3, DETRENDINGS["hp"], HP_LAMBDA),
+        np.split(random_walks(24, 3), 2, axis=1),
+    )
+    mean, error = np.empty((2, 3, MOMENTS + 3))
+    for observed in (first, second):
+        averages.add(observed)
+        averages.write(np.arange(3), mean, error, np.zeros((*mean.shape, BATCHES), dtype=np.int8))
+    assert np.array_equal([mean, error], averaged(second))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from macrosweep.solvers.kernels.cells import cell_of, guide_to, slots_of
-from macrosweep.solvers.kernels.compiling import PLAIN_LOOPS, kernel
+from macrosweep.solvers.kernels.compiling import PART_OF_CALLER, PLAIN_LOOPS, kernel
 from macrosweep.solvers.kernels.lanes import load, store
-from macrosweep.solvers.kernels.operations import WIDTH, aligned_registers, with_spare_lanes
+from macrosweep.solvers.kernels.operations import WIDTH, aligned_registers, padded, with_spare_lanes
 from macrosweep.solvers.parameters import Array
 from macrosweep.solvers.settings import SimulationSettings
 
@@ -49,14 +49,15 @@ class TabulatedRule(NamedTuple):
         )
         assert rows is not None
         periods, size = rows.shape
-        places, shares = np.empty(rows.shape, dtype=np.uint32), np.empty(rows.shape)
-        guide = None if self.knots is None else guide_to(self.knots)
-        _walk(self.knots, guide, self.next_state, np.full(size, self.start), rows, beyond, places, shares)
-        length = (periods - settings.burn_in) // settings.aggregate
+        length, count = (periods - settings.burn_in) // settings.aggregate, self.variables.shape[2]
         used = settings.aggregate if settings.aggregation == "mean" else 1
-        observed = with_spare_lanes(length, size, self.variables.shape[2])
-        first, totals = settings.burn_in + settings.aggregate - used, aligned_registers(size, WIDTH)
-        _observe(self.variables, places, shares, beyond, first, settings.aggregate, used, totals, observed)
+        guide = None if self.knots is None else guide_to(self.knots)
+        states, observed = np.full(size, self.start), with_spare_lanes(length, size, count)
+        work = np.empty(size, dtype=np.uint32), np.empty(size), aligned_registers(size, padded(count))
+        timing = settings.burn_in, settings.aggregate, used
+        _walk(
+            self.knots, guide, self.next_state, self.variables, rows, beyond, *timing, states, *work, observed
+        )
         return observed
 
 
@@ -72,67 +73,94 @@ def _walk(
     knots: Array | None,
     guide: Array | None,
     next_state: Array,
-    states: Array,
+    variables: Array,
     rows: Array,
     beyond: Array | None,
+    burn_in: int,
+    span: int,
+    used: int,
+    states: Array,
+    places: Array,
+    shares: Array,
+    totals: Array,
+    observed: Array,
+) -> None:
+    """Move all samples on a period at a time, and average the last `used` periods of each `span`."""
+    size = next_state.shape[1]
+    for period in range(burn_in + len(observed) * span):
+        _locate(knots, guide, size, states, rows, period, places, shares)
+        for sample in range(len(states)):
+            place, share = np.intp(places[sample]), shares[sample]
+            state = _between(next_state, place, share)
+            if beyond is not None:
+                state += beyond[period, sample] * (_between(next_state, place + size, share) - state)
+            states[sample] = state
+        time, earlier = (period - burn_in) // span, (period - burn_in) % span - (span - used)
+        if time >= 0 and earlier >= 0:
+            _observe(variables, places, shares, beyond, period, earlier, used, totals, observed, time)
+
+
+@kernel(**PART_OF_CALLER)
+def _locate(
+    knots: Array | None,
+    guide: Array | None,
+    size: int,
+    states: Array,
+    rows: Array,
+    period: int,
     places: Array,
     shares: Array,
 ) -> None:
-    """Each period's place in the flattened table, and the share of the way to the next knot."""
-    size, table = next_state.shape[1], next_state.flat
+    """Each sample's place in the flattened table, and the share of the way to the next knot."""
     last = size - 2.0
     if knots is not None and guide is not None:
         slots = slots_of(knots, guide)
-    for period in range(len(rows)):
-        for sample in range(len(states)):
-            state = states[sample]
-            inside = state if state > 0 else 0.0
-            cell = np.intp(inside if inside < last else last)
-            share = state - cell
-            if knots is not None and guide is not None:
-                cell = cell_of(state, knots, guide, slots)
-                share = (state - knots[cell]) / (knots[cell + 1] - knots[cell])
-            place = rows[period, sample] * size + cell
-            places[period, sample], shares[period, sample] = place, share
-            state = table[place] + share * (table[place + 1] - table[place])
-            if beyond is not None:
-                higher = table[place + size] + share * (table[place + size + 1] - table[place + size])
-                state += beyond[period, sample] * (higher - state)
-            states[sample] = state
+    for sample in range(len(states)):
+        state = states[sample]
+        inside = state if state > 0 else 0.0
+        cell = np.int32(inside if inside < last else last)
+        share = state - cell
+        if knots is not None and guide is not None:
+            cell = np.int32(cell_of(state, knots, guide, slots))
+            share = (state - knots[cell]) / (knots[cell + 1] - knots[cell])
+        places[sample], shares[sample] = rows[period, sample] * size + cell, share
 
 
-@kernel(**PLAIN_LOOPS)
+@kernel(**PART_OF_CALLER)
+def _between(table: Array, place: int, share: float) -> float:
+    return table.flat[place] + share * (table.flat[place + 1] - table.flat[place])
+
+
+@kernel(**PART_OF_CALLER)
 def _observe(
     table: Array,
     places: Array,
     shares: Array,
     beyond: Array | None,
-    first: int,
-    step: int,
+    period: int,
+    earlier: int,
     used: int,
     totals: Array,
     observed: Array,
+    time: int,
 ) -> None:
-    """Average `used` periods from `first` on, and again every `step` periods.
+    """Add a period to the totals of so many `earlier` ones. The last of the `used` writes their average.
 
     The last lanes of an observation spill into the next one's first, so those are written after them.
     """
-    length, samples, count = observed.shape
-    for time in range(length):
-        for column in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
-            for offset in range(used):
-                period = np.uintp(first + time * step + offset)
-                for sample in range(samples):
-                    place, share = np.intp(places[period, sample]), shares[period, sample]
-                    left = load(table, (0, place, column))
-                    value = left + share * (load(table, (0, place + 1, column)) - left)
-                    if beyond is not None:
-                        left = load(table, (1, place, column))
-                        higher = left + share * (load(table, (1, place + 1, column)) - left)
-                        value += beyond[period, sample] * (higher - value)
-                    if offset:
-                        value += load(totals, (sample, 0))
-                    if offset < used - 1:
-                        store(totals, (sample, 0), value)
-                    else:
-                        store(observed, (time, sample, column), 1 / used * value)
+    count = table.shape[2]
+    for column in range((count - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        for sample in range(len(places)):
+            at, share = places[sample] * count + column, shares[sample]
+            left = load(table, (0, 0, at))
+            value = left + share * (load(table, (0, 1, at)) - left)
+            if beyond is not None:
+                left = load(table, (1, 0, at))
+                higher = left + share * (load(table, (1, 1, at)) - left)
+                value += beyond[period, sample] * (higher - value)
+            if earlier:
+                value += load(totals, (sample, column))
+            if earlier < used - 1:
+                store(totals, (sample, column), value)
+            else:
+                store(observed, (time, sample, column), 1 / used * value)
