@@ -21,31 +21,30 @@ GOALS = {"dmp_lee": (300, 600), "rbc": (100, None)}
 THREE_VARIABLES = {"dmp_lee": ["u", "v", "theta"], "rbc": ["k", "c", "y"]}
 
 
-def time_round(name: str, with_dynare: bool) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
-    """Seconds for each side's solves, and the errors that they made, each with its limit."""
+def time_round(name: str, with_dynare: bool) -> dict[str, float]:
+    """Seconds for each side's solves."""
     ours = solve(name, solver={"tolerance": TOLERANCE}, output={"include": ["policy"]})
-    dolo, gap = time_dolo(name, ours, chain_of(ours))
-    seconds, errors = {"dolo": dolo}, {"largest relative gap to dolo's policy": (gap, 1e-5)}
+    seconds = {}
+    seconds["dolo"], gap = time_dolo(name, ours, chain_of(ours))
+    require("largest relative gap to dolo's policy", gap, 1e-5)
     if with_dynare:
         seconds["stoch_simul"], seconds["resol"], gap = dynare.time_dynare(name)
-        errors["relative gap to Dynare's steady state and slope"] = gap, 1e-5
+        require("relative gap to Dynare's steady state and slope", gap, 1e-5)
     seconds["lone"] = best_time(lambda: solve(name, output={"include": []}), repeats=100)
 
     grid = {axis: {"start": low, "stop": high, "num": 32} for axis, (low, high) in AXES[name].items()}
     spec = {"model": name, "grid": grid, "solver": {"tolerance": TOLERANCE}}
     seconds["solve"], arrays = time_block(spec | {"output": {"include": []}}, write=False)
-    errors["our largest Euler error"] = arrays["euler_error"].max(), TOLERANCE
+    require("our largest Euler error", arrays["euler_error"].max(), TOLERANCE)
     seconds["ergodic"], _ = time_block(spec | {"output": {"include": ["ergodic"]}}, write=True)
     seconds["whole"], _ = time_block(spec, write=True)
     seconds["three"], _ = time_block(spec | {"output": {"variables": THREE_VARIABLES[name]}}, write=True)
-    return seconds, errors
+    return seconds
 
 
 def compare(name: str, with_dynare: bool) -> None:
     print(name)
-    rounds, errors = zip(*(time_round(name, with_dynare) for _ in range(ROUNDS)), strict=True)
-    for what, (error, limit) in errors[0].items():
-        require(what, error, limit)
+    rounds = [time_round(name, with_dynare) for _ in range(ROUNDS)]
     best = {what: min(seconds[what] for seconds in rounds) for what in rounds[0]}
 
     report("solve", best["solve"], "dolo", best["dolo"], goal=700)
